@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
 
 from powerrelax.network.parts import Branches, Floats, Indices, Part
 
@@ -37,15 +37,29 @@ def pairs_of(branch: Branches) -> tuple[Pairs, Indices]:
     return Pairs(first, branch.f[first], branch.t[first], low, high), pair
 
 
+def graph_of(size: int, f: Indices, t: Indices, weight: Floats) -> sp.csr_array:
+    """For SciPy's graph routines, whose older versions take 32-bit indices only."""
+    return sp.csr_array((weight, (f.astype(np.int32), t.astype(np.int32))), shape=(size, size))
+
+
 def components(size: int, f: Indices, t: Indices) -> Indices:
     """The number of the connected component that each bus is in."""
-    graph = sp.csr_array((np.ones(len(f)), (f, t)), shape=(size, size))
+    graph = graph_of(size, f, t, np.ones(len(f)))
     return connected_components(graph, directed=False)[1].astype(np.intp)
+
+
+def widest_forest(size: int, f: Indices, t: Indices, width: Floats) -> Indices:
+    """The edges of greatest total width that connect what all the edges do, without a loop."""
+    order = np.argsort(-width, kind="stable")
+    f, t = f[order], t[order]
+    rank = np.unique(np.ravel_multi_index((f, t), (size, size)), return_index=True)[1]
+    graph = graph_of(size, f[rank], t[rank], rank + 1.0)
+    return order[minimum_spanning_tree(graph).data.astype(np.intp) - 1]
 
 
 def angle_reach(size: int, f: Indices, t: Indices, limit: Floats, roots: Indices) -> Floats:
     """How far each bus's angle can be from a root's, if each edge spans at most its ``limit``."""
-    graph = sp.csr_array((limit + 1e-12, (f, t)), shape=(size, size))  # a zero would be no edge
+    graph = graph_of(size, f, t, limit + 1e-12)  # a zero would be no edge
     return dijkstra(graph, directed=False, indices=roots, min_only=True)
 
 

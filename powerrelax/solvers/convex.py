@@ -9,10 +9,11 @@ import numpy as np
 
 from powerrelax.network.parts import Floats
 from powerrelax.solvers.certify import certified_bound, proves_infeasible
+from powerrelax.solvers.flow import run_active_first, run_lossless_first
 from powerrelax.solvers.interior import run_clarabel
 from powerrelax.solvers.program import Program
 from powerrelax.solvers.run import Ending, Iterate, Settings
-from powerrelax.solvers.simplex import run_active_first, run_highs
+from powerrelax.solvers.simplex import run_highs
 
 TIGHT = 2e-5  # how far the bound may be from the objective, relatively, in an optimal result
 FEASIBLE = 1e-5  # the largest violation at an optimal point
@@ -94,7 +95,7 @@ def solve_convex(
 def _attempts(program: Program, solver: str | None, fast: bool) -> Iterator[Attempt]:
     """Quickest first. Iterative refinement doubles the time, and scaled cones rarely need it."""
     if solver == "highs":
-        yield run_highs
+        yield run_lossless_first if fast else run_highs
     elif solver is None and fast and len(program.linear) >= LARGE:
         yield run_active_first
     clarabel = partial(partial, run_clarabel)

@@ -67,12 +67,16 @@ class Program:
 
     def only(self, *labels: str) -> "Program":
         """The same variables and cost, with these blocks alone."""
-        keep, blocks, start = self.rows(*labels), {}, 0
+        return self.keeping(self.rows(*labels))
+
+    def keeping(self, rows: Mask) -> "Program":
+        """The same variables and cost, with these rows alone. Cones must stay whole."""
+        blocks, start = {}, 0
         for label, block in self.blocks.items():
-            if label in labels:
-                stop = start + block.rows.stop - block.rows.start
-                blocks[label], start = replace(block, rows=slice(start, stop)), stop
-        return replace(self, a=self.a[keep], b=self.b[keep], blocks=blocks)
+            if count := int(rows[block.rows].sum()):
+                blocks[label] = replace(block, rows=slice(start, start + count))
+                start += count
+        return replace(self, a=self.a[rows], b=self.b[rows], blocks=blocks)
 
     def values(self, x: Floats) -> dict[str, Floats]:
         """Each of the model's variables and derived quantities at x."""

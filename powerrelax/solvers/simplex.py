@@ -1,99 +1,105 @@
-"""Linear models in HiGHS, from an easy restriction to the whole model, each run warm.
+"""One run of HiGHS on a linear model, which takes up angle limits only as they are broken."""
 
-The stages only choose the way to the optimum. The last holds every row that its point would
-otherwise break, so that point is feasible and optimal for the model as written.
-"""
-
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from powerrelax.network.parts import Mask
-from powerrelax.solvers.interior import run_clarabel
+from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.solvers.program import Program
 from powerrelax.solvers.run import Ending, Iterate, Settings
 
 Status = highspy.HighsModelStatus
+Role = highspy.HighsBasisStatus
 ENDINGS: dict[Status, Ending] = {
     Status.kOptimal: "solved",
     Status.kInfeasible: "infeasible",
     Status.kUnbounded: "unbounded",
     Status.kTimeLimit: "time_limit",
 }
-ACTIVE = ("active_balance", "active_loss", "dc_transfer", "pg_cost")
-TOLERANCE = 1e-7  # HiGHS's own, for a row
+TOLERANCE = 1e-7  # HiGHS's own, for rows and for reduced costs
 
 
-def run_highs(program: Program, settings: Settings) -> Iterate:
-    """Start with lossless lines, fixed voltages and no angle limits, then give all three back.
+class Basis(NamedTuple):
+    """A vertex: the ``tight`` rows fix the ``basic`` variables, and the rest are at a limit.
 
-    The start is a pure network flow, which presolve shrinks to a fraction of its size.
+    Each of the rest is at the limit that is nearer to ``x``. ``taken`` are rows to begin with,
+    tight or not.
     """
-    highs: Any = highspy.Highs()  # its type stubs lack some methods
-    low, high = program.limits
-    highs.setOptionValue("output_flag", settings.verbose)
-    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex is cheap to restart
-    highs.setOptionValue("simplex_scale_strategy", 0)  # the entries are mostly ones already
-    order = np.flatnonzero(~program.rows("angle_min", "angle_max"))
-    lossless = program.rows("active_loss", "reactive_loss") & (program.b == 0)
-    w = np.arange(len(low))[program.columns["w"] if lossless.any() else slice(0)]
-    start = high.copy()
-    start[w] = low[w]
-    highs.addCols(len(low), program.linear, low, start, 0, [], [], [])
-    if len(order) < len(low) / 100:  # a few long rows leave presolve nothing to do
+
+    basic: Mask
+    tight: Mask
+    taken: Mask
+    x: Floats
+
+
+def run_highs(program: Program, settings: Settings, start: Basis | None = None) -> Iterate:
+    *_, (last, _) = rounds(program, settings, start)
+    return last
+
+
+def rounds(
+    program: Program, settings: Settings, start: Basis | None
+) -> Iterator[tuple[Iterate, Basis | None]]:
+    """Each round adds the angle limits that the one before broke, and goes on from its vertex.
+
+    The last point breaks none, unless HiGHS gave up. Vertices are reported if one was given.
+    """
+    highs = _without_rows(program, settings)
+    equal, taken = program.rows("zero"), ~program.rows("angle_min", "angle_max")
+    new, order = np.flatnonzero(taken | start.taken if start else taken), np.empty(0, np.intp)
+    if len(new) < len(program.linear) / 100:  # a few long rows leave presolve nothing to do
         highs.setOptionValue("presolve", "off")
-    if program.quadratic.any():
-        diagonal = np.arange(len(low) + 1)
-        highs.passHessian(len(low), len(low), 1, diagonal, diagonal[:-1], 2 * program.quadratic)
-
-    def add(rows: np.ndarray, equal: Mask) -> None:
-        a, floor = program.a[rows], -program.b[rows]
-        ceiling = np.where(equal[rows], floor, np.inf)
-        highs.addRows(len(rows), floor, ceiling, a.nnz, a.indptr, a.indices, a.data)
-
-    def run() -> Ending:
+    while True:
+        a, floor = program.a[new], -program.b[new]
+        ceiling = np.where(equal[new], floor, np.inf)
+        highs.addRows(len(new), floor, ceiling, a.nnz, a.indptr, a.indices, a.data)
+        if start and not len(order):
+            highs.setBasis(_encoded(start, program, new))
+        order = np.concatenate([order, new])
         highs.setOptionValue("time_limit", highs.getRunTime() + settings.seconds_left)
         highs.run()
-        return ENDINGS.get(highs.getModelStatus(), "stalled")
-
-    equal = program.rows("zero")
-    add(order, equal | lossless)
-    if lossless.any():
-        run()
-        freed = np.flatnonzero(lossless[order])
-        highs.changeRowsBounds(len(freed), freed, np.zeros(len(freed)), np.full(len(freed), np.inf))
-        highs.changeColsBounds(len(w), w, low[w], high[w])
-    while True:
-        ending, solution = run(), highs.getSolution()
+        ending, solution = ENDINGS.get(highs.getModelStatus(), "stalled"), highs.getSolution()
         x, z = np.array(solution.col_value), np.zeros(len(program.b))
+        z[order] = solution.row_dual if solution.dual_valid else 0
+        yield Iterate("highs", ending, x, z), start and _decoded(highs, program, order, x)
         broken = program.a @ x + program.b < -TOLERANCE if ending != "unbounded" else ~equal
         broken[order] = False
         if ending not in ("solved", "unbounded") or not broken.any():
-            z[order] = solution.row_dual if solution.dual_valid else 0
-            return Iterate("highs", ending, x, z)
-        add(np.flatnonzero(broken), equal)
-        order = np.concatenate([order, np.flatnonzero(broken)])
+            return
+        new = np.flatnonzero(broken)
 
 
-def run_active_first(program: Program, settings: Settings) -> Iterate:
-    """For quadratic costs, which HiGHS is slow on: Clarabel dispatches, HiGHS completes the point.
+def _without_rows(program: Program, settings: Settings) -> Any:
+    highs: Any = highspy.Highs()  # its type stubs lack some methods
+    highs.setOptionValue("output_flag", settings.verbose)
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex is cheap to restart
+    highs.setOptionValue("simplex_scale_strategy", 0)  # the entries are mostly ones already
+    size = len(program.linear)
+    highs.addCols(size, program.linear, *program.limits, 0, [], [], [])
+    if program.quadratic.any():
+        diagonal = np.arange(size + 1)
+        highs.passHessian(size, size, 1, diagonal, diagonal[:-1], 2 * program.quadratic)
+    return highs
 
-    Clarabel sees the active-power rows alone, and its multipliers bound the whole model. If the
-    other rows turn out to cost money, the point and the bound differ and the caller tries again.
-    """
-    if not program.quadratic.any():
-        return run_highs(program, settings)
-    active = run_clarabel(program.only(*ACTIVE), settings, 0, 30, iterative_refinement_enable=False)
-    z = np.zeros(len(program.b))
-    z[program.rows(*ACTIVE)] = active.z
-    if active.ending != "solved":
-        return replace(active, z=z)
-    room = np.where(program.quadratic > 0, 1e-6, np.inf)  # for Clarabel's own residual
-    limits = tuple(np.clip(active.x + side * room, *program.limits) for side in (-1, 1))
-    slope = program.linear + 2 * program.quadratic * active.x
-    held = replace(program, linear=slope, quadratic=0 * slope, limits=limits)
-    rest = run_highs(held, settings)
-    ending = rest.ending if rest.ending in ("solved", "time_limit") else "stalled"
-    return Iterate("clarabel and highs", ending, rest.x, z)
+
+def _encoded(basis: Basis, program: Program, order: Indices) -> Any:
+    roles = np.array([Role.kLower, Role.kUpper, Role.kBasic], object)
+    upper = program.limits[1] - basis.x < basis.x - program.limits[0]
+    encoded = highspy.HighsBasis()
+    encoded.col_status = roles[np.where(basis.basic, 2, upper)].tolist()
+    encoded.row_status = roles[np.where(basis.tight[order], 0, 2)].tolist()
+    encoded.alien = False  # or HiGHS factorises it once more, to see that it is a basis
+    return encoded
+
+
+def _decoded(highs: Any, program: Program, order: Indices, x: Floats) -> Basis | None:
+    status, members = highs.getBasicVariables()  # row i is listed as -1 - i
+    if status != highspy.HighsStatus.kOk:
+        return None
+    basic, taken = np.zeros(len(x), bool), np.zeros(len(program.b), bool)
+    basic[members[members >= 0]] = taken[order] = True
+    tight = taken.copy()
+    tight[order[-1 - members[members < 0]]] = False
+    return Basis(basic, tight, taken, x)

@@ -5,7 +5,7 @@ import pytest
 from networks import INF, edited, named, small
 
 from powerrelax.cases.case import Branch
-from powerrelax.network.topology import angle_reach, chordal_cliques, pairs_of
+from powerrelax.network.topology import angle_reach, chordal_cliques, pairs_of, widest_forest
 
 
 def test_a_pair_takes_the_tightest_limits_of_its_branches_whichever_way_they_face():
@@ -39,3 +39,10 @@ def test_cliques_are_maximal_cover_every_edge_and_form_a_chordal_graph(seed):
         near = {i: [j for j in left if (i, j) in joined] for i in left}
         left -= {i for i in left if set(permutations(near[i], 2)) <= joined}
     assert not left
+
+
+def test_the_widest_forest_drops_the_narrowest_edge_of_each_loop():
+    """A triangle with one side tripled, either way round, then a bus alone and an unrated pair."""
+    f, t = np.array([[0, 1, 2, 1, 0, 4], [1, 2, 0, 0, 1, 5]])
+    width = np.array([1, 2, 3, 5, 4, np.inf])
+    assert sorted(widest_forest(6, f, t, width)) == [2, 3, 5]

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 import pytest
-from networks import edited, named, random_network
+from networks import edited, named, random_network, small
 
 import powerrelax as pr
 from powerrelax.cases.case import Cost, Gen
-from powerrelax.solvers import convex
+from powerrelax.network.network import with_linear_costs
+from powerrelax.solvers import convex, flow
 from powerrelax.solvers.certify import certified_bound
+from powerrelax.solvers.flow import run_active_first, run_lossless_first
 from powerrelax.solvers.program import program_of
 from powerrelax.solvers.run import Settings
-from powerrelax.solvers.simplex import run_active_first
 
 CASES = [
     "case30_ieee__sad",
@@ -65,6 +66,47 @@ def test_a_network_whose_active_power_alone_is_too_cheap(bend):
 def test_random_networks(seed):
     for model in ("nf", "cp"):
         assert_same_optimum(random_network(seed), model)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_simplex_stages_need_no_second_attempt(seed):
+    net = with_linear_costs(random_network(seed, size=2 + seed % 20, unlimited=0))
+    program = program_of(pr.build(net, "nf"))
+    found, plain = run_lossless_first(program, Settings()), pr.solve(net, "nf", solver="clarabel")
+    assert found.ending == "solved"
+    assert program.violation(found.x) < 1e-6
+    assert program.cost(found.x) == pytest.approx(plain.objective, rel=2e-5, abs=1e-4)
+
+
+@pytest.mark.parametrize("case", ["case118_ieee", "case240_pserc", "case300_ieee__sad"])
+def test_lossless_lines_settle_a_case_in_which_losses_do_not_pay(case, monkeypatch):
+    monkeypatch.delattr(flow, "run_highs")
+    assert assert_same_optimum(named(case), "nf").solver == "highs"
+
+
+@pytest.mark.parametrize("bend", [0, 0.01])
+@pytest.mark.parametrize(("pmin", "price", "output"), [(0, -10, 150), (120, 10, 120)])
+def test_power_is_burnt_where_it_is_paid_for_or_forced(pmin, price, output, bend):
+    """The load is 50 MW, and the line can lose the rest."""
+    costs = [[2, 0, 0, 3, bend, price, 0]]
+    net = small([(0, 0), (50, 0)], [(1, pmin, 150, 0)], [(1, 2, 200)], costs)
+    program = program_of(pr.build(net, "nf"))
+    found, cost = run_active_first(program, Settings()), (bend * output + price) * output
+    assert found.ending == "solved"
+    assert program.cost(found.x) == pytest.approx(cost, rel=1e-5)
+    assert certified_bound(program, found.z) == pytest.approx(cost, rel=1e-5)
+
+
+def test_a_completion_that_costs_more_than_the_dispatch_is_not_called_solved():
+    """With no finite bound to check it against, that word would make the result optimal."""
+    costs = [[2, 0, 0, 3, bend, price, 0] for bend, price in [(0, 10), (0.1, 12), (0, 50)]]
+    gens = [(1, 0, 300, 0), (2, 0, 300, 0), (2, 0, 300, 0)]
+    net = small([(0, 0), (200, 0)], gens, [(1, 2, 300)], costs).with_angle_limit(3)
+    program = program_of(pr.build(net, "nf"))
+    found = run_active_first(program, Settings())
+    assert program.violation(found.x) < 1e-6
+    assert program.cost(found.x) > 1.1 * assert_same_optimum(net, "nf").bound
+    assert found.ending == "stalled"
 
 
 def test_the_quadratic_path_needs_no_second_attempt_on_a_typical_case():

@@ -1,0 +1,91 @@
+"""NF with its loss rows held at equality: a smaller program, and the way back to the whole.
+
+A row ``from + to + charging ≥ 0`` that is tight gives ``to``, which is substituted in the other
+rows. What remains of the balance rows is a pure network flow, with one variable for each arc.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from powerrelax.network.parts import Floats, Indices, Mask
+from powerrelax.network.topology import components, widest_forest
+from powerrelax.solvers.program import Program
+from powerrelax.solvers.run import Iterate
+from powerrelax.solvers.simplex import Basis
+
+
+@dataclass(frozen=True, eq=False)
+class Lossless:
+    """``program`` has the ``kept`` rows of ``whole``, and its variables with ``far`` fixed at 0.
+
+    An arc is a branch's active or reactive flow: the variables ``near`` and ``far`` at its ends.
+    """
+
+    whole: Program
+    program: Program
+    kept: Mask
+    near: Indices
+    far: Indices
+
+    def forest(self) -> Basis:
+        """The vertex at which the widest arcs that span the buses carry whatever balances them."""
+        nodes = np.flatnonzero(self.whole.rows("active_balance", "reactive_balance"))
+        balance, (low, high) = self.whole.a[nodes].tocsc(), self.program.limits
+        f, t = balance[:, self.near].indices, balance[:, self.far].indices
+        basic, tight = np.zeros(len(low), bool), np.zeros(len(self.kept), bool)
+        basic[self.near[widest_forest(len(nodes), f, t, (high - low)[self.near])]] = True
+        roots = np.unique(components(len(nodes), f, t), return_index=True)[1]
+        tight[np.delete(nodes, roots)] = True
+        return Basis(basic, tight[self.kept], tight[self.kept], np.zeros(len(low)))
+
+    def iterate(self, found: Iterate) -> Iterate:
+        """The whole program's point and multipliers. A loss is priced at its arc's cheaper end."""
+        x, z = found.x.copy(), np.zeros(len(self.kept))
+        x[self.far] = -(self.whole.a @ x)[~self.kept]
+        z[self.kept] = found.z
+        price = -(self.whole.a.T @ z)
+        z[~self.kept] = np.minimum(price[self.near], price[self.far]).clip(0)
+        return replace(found, x=x, z=z)
+
+    def basis(self, end: Basis, x: Floats) -> Basis:
+        """The whole program's vertex at x. A full arc is at the limit of its fuller end."""
+        basic, tight, taken = end.basic.copy(), ~self.kept, ~self.kept
+        tight[self.kept], taken[self.kept] = end.tight, end.taken
+        room = np.minimum(x - self.whole.limits[0], self.whole.limits[1] - x)
+        # With a basic voltage in the loss row, a swap could make the basis singular.
+        settled = abs(self.whole.a[~self.kept]) @ end.basic == 0
+        swapped = settled & (room[self.far] < room[self.near])
+        basic[self.far] = ~swapped
+        basic[self.near[swapped]] = True
+        return Basis(basic, tight, taken, x)
+
+
+def lossless(whole: Program) -> Lossless | None:
+    """Every point of the smaller program is one of the whole. None for a model without arcs."""
+    rows, size = np.flatnonzero(whole.rows("active_loss", "reactive_loss")), len(whole.linear)
+    if not len(rows):
+        return None
+    near, far = (
+        np.r_[whole.columns[f"p_{end}"], whole.columns[f"q_{end}"]] for end in ("from", "to")
+    )
+    if len(rows) != len(near):  # a negative impedance with no limit on its current has no row
+        return None
+
+    # The near end takes on the far end's limits, for any voltages.
+    (low, high), w = (each.copy() for each in whole.limits), whole.columns["w"]
+    charging = whole.a[rows][:, w]
+    up, down = charging.maximum(0), charging.minimum(0)
+    with np.errstate(invalid="ignore"):
+        least = np.maximum(low[near], -high[far] - (up @ low[w] + down @ high[w]))
+        most = np.minimum(high[near], -low[far] - (up @ high[w] + down @ low[w]))
+    arcs = (whole.b[rows] == 0) & (least < most)  # a negative impedance keeps its row
+    rows, near, far = rows[arcs], near[arcs], far[arcs]
+    low[near], high[near], low[far], high[far] = least[arcs], most[arcs], 0, 0
+
+    kept = np.ones(len(whole.b), bool)
+    kept[rows] = False
+    rest, identity = whole.keeping(kept), sp.eye_array(size, format="csr")
+    a = rest.a @ (identity - identity[:, far] @ whole.a[rows])
+    return Lossless(whole, replace(rest, a=a, limits=(low, high)), kept, near, far)
