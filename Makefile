@@ -36,7 +36,7 @@ browser: book $(VENV)/.test  ## read every page in Chromium (on PATH, or named b
 wheel: $(VENV)/.test  ## install the wheel in a new environment and use it
 	$(BIN)/pytest -q -m install -k wheel tests/packaging
 
-package: $(VENV)/.test  ## the same for the wheel, the source distribution and a git URL
+package: $(VENV)/.test  ## the same for the wheel, the sdist, a git URL and the oldest libraries
 	$(BIN)/pytest -q -m install tests/packaging
 
 benchmark: $(VENV)/.benchmark  ## time powerrelax and its peers (MATPOWER needs octave on PATH)

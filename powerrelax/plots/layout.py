@@ -2,8 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csgraph, csr_array
+from scipy.sparse import csgraph, csr_array
 from scipy.spatial.distance import cdist
+
+from powerrelax.network.topology import graph_of
 
 PIVOTS = 50
 REFINED_UP_TO = 1500  # buses; refining takes time and memory that grow with the square
@@ -44,15 +46,14 @@ def layout(n: int, edges: NDArray[np.intp]) -> NDArray[np.float64]:
 
 def _connected(n: int, edges: NDArray[np.intp]) -> csr_array:
     """The graph, with unseen links that hold each island beside the largest."""
-    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(n, n)).tocsr()
+    graph = graph_of(n, edges[:, 0], edges[:, 1], np.ones(len(edges)))
     graph.data[:] = 1
     _, island = csgraph.connected_components(graph, directed=False)
     first = np.unique(island, return_index=True)[1]
     largest = np.bincount(island).argmax()
     rim = csgraph.breadth_first_order(graph, first[largest], directed=False)[0][::-1]
     others = np.delete(first, largest)
-    links = (np.resize(rim, len(others)), others)
-    return graph + coo_array((np.ones(len(others)), links), shape=(n, n))
+    return graph + graph_of(n, np.resize(rim, len(others)), others, np.ones(len(others)))
 
 
 def _refine(xy: NDArray[np.float64], distance: NDArray[np.float64]) -> NDArray[np.float64]:
