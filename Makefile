@@ -44,7 +44,7 @@ benchmark: $(VENV)/.benchmark  ## time powerrelax and its peers (MATPOWER needs 
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.reading
 
-# The run takes about an hour and resumes from build/ if it is stopped. Follow it with make refresh.
+# The run takes under an hour and resumes from build/ if it is stopped. Follow it with make refresh.
 STUDY = $(BIN)/powerrelax study 'pglib:*' --time-limit 900 --out build/study.csv
 
 study: $(VENV)/.book  ## solve the PGLib cases again and replace data/study.csv
