@@ -1,5 +1,8 @@
 // What a reader would trip on in the open page, as a list of sentences.
 () => {
+  // Colours fade after a change of theme. What counts is where they end.
+  for (const each of document.getAnimations()) if (each instanceof CSSTransition) each.finish();
+
   const article = document.querySelector("article.bd-article");
   const all = (selector) => [...article.querySelectorAll(selector)];
   const faults = new Set();

@@ -108,6 +108,19 @@ def test_a_fault_is_noticed(context, html, fault):
     page.close()
 
 
+def test_colours_are_judged_after_they_have_faded(context):
+    page, _ = open_page(context, "case-format")
+    page.evaluate(
+        """() => {
+          const style = document.querySelector("article p").style;
+          style.setProperty("transition", "color 1000s", "important");
+          style.color = "#eee";
+        }"""
+    )
+    assert any(found.startswith("low contrast") for found in page.evaluate(FAULTS))
+    page.close()
+
+
 @pytest.mark.parametrize("stored", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
 def test_download_is_the_chapter_in_plain_markdown(stored):
     page = (HTML / "chapters" / f"{stored.stem}.html").read_text(encoding="utf-8")
