@@ -53,7 +53,7 @@ def widest_forest(size: int, f: Indices, t: Indices, width: Floats) -> Indices:
     order = np.argsort(-width, kind="stable")
     f, t = f[order], t[order]
     rank = np.unique(np.ravel_multi_index((f, t), (size, size)), return_index=True)[1]
-    graph = graph_of(size, f[rank], t[rank], rank + 1.0)
+    graph = graph_of(size, f[rank], t[rank], rank.astype(float) + 1)
     return order[minimum_spanning_tree(graph).data.astype(np.intp) - 1]
 
 

@@ -28,7 +28,8 @@ def plot_tradeoff(study: pd.DataFrame, ax: Axes | None = None) -> Axes:
             colour, marker = COLOURS.get(model, OTHER), MARKERS.get(model, "o")
             ax.plot(rows["seconds"], rows["gap_percent"], ".", color=colour, alpha=0.25, ms=4)
             ax.plot(x[::2], [y[1]] * 2, [x[1]] * 2, y[::2], color=colour, linewidth=1.2, zorder=3)
-            ax.plot(x[1], y[1], marker, color=colour, mec="white", ms=10, label=model, zorder=4)
+            size = 7 if model == "soc+" else 11  # it often lies on top of soc
+            ax.plot(x[1], y[1], marker, color=colour, mec="white", ms=size, label=model, zorder=4)
     ac = study.loc[(study["model"] == "ac") & study["case"].isin(cases), "seconds"]
     if len(ac) == len(cases):
         ax.axvline(ac.median(), color=COLOURS["ac"], lw=0.8, linestyle="--", label="ac (time)")
