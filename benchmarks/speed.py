@@ -78,7 +78,8 @@ def score(table: pd.DataFrame, target: Target) -> dict[str, Any]:
 
 
 def targets(rows: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame([score(judged(rows), target) for target in TARGETS])
+    table = judged(rows)
+    return pd.DataFrame([score(table, target) for target in TARGETS])
 
 
 def report(rows: pd.DataFrame) -> str:

@@ -13,7 +13,14 @@ from powerrelax.models.boxes import Boxed
 from powerrelax.models.shared import Constraints, Model
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Indices
-from powerrelax.network.topology import Pairs, angle_reach, components, incidence, pairs_of
+from powerrelax.network.topology import (
+    Pairs,
+    angle_reach,
+    components,
+    first_of_each,
+    incidence,
+    pairs_of,
+)
 
 
 def enveloped(net: Network, pairs: Pairs) -> Indices:
@@ -25,7 +32,7 @@ def enveloped(net: Network, pairs: Pairs) -> Indices:
 
 def bus_angles(size: int, f: Indices, t: Indices, widest: Floats) -> Boxed:
     """Angles, measured from the first bus of each group that the enveloped pairs connect."""
-    roots = np.unique(components(size, f, t), return_index=True)[1]
+    roots = first_of_each(components(size, f, t))
     free = np.where(np.isin(np.arange(size), roots), 0, np.inf)
     reach = angle_reach(size, f, t, widest, roots)
     return Boxed("theta", limits=(-free, free), implied=(-reach, reach))

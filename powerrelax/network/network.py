@@ -11,10 +11,11 @@ import numpy as np
 
 from powerrelax.cases import load_case
 from powerrelax.cases.case import REFERENCE, Branch, Bus, Case
+from powerrelax.cases.checks import in_service
 from powerrelax.errors import CaseError, CaseWarning
 from powerrelax.network import costs, parts
 from powerrelax.network.parts import Floats, Indices
-from powerrelax.network.topology import components
+from powerrelax.network.topology import components, first_of_each
 from powerrelax.wording import listed, summary_html
 
 
@@ -122,13 +123,14 @@ def require_network(net: object) -> None:
 
 def network_of(case: Case) -> Network:
     """Give the tables their meaning."""
-    bus = parts.buses_of(case)
+    live = in_service(case)
+    bus = parts.buses_of(case, live["bus"])
     if not len(bus):
         raise CaseError(f"{case.name}: every bus is isolated (type 4)")
     for table in (case.bus, case.gen, case.branch, case.gencost, case.dcline, case.dclinecost):
         table.setflags(write=False)
-    branch = parts.branches_of(case, bus)
-    gen, dc = parts.generators_of(case, bus)
+    branch = parts.branches_of(case, bus, live["branch"])
+    gen, dc = parts.generators_of(case, bus, live["gen"], live["dcline"])
     active, reactive = costs.cost_tables(case, gen, dc)
     unit = costs.units(case, gen, dc)
     cost_p, bent_p = costs.costs_of(active, unit, gen.pmin, gen.pmax)
@@ -139,7 +141,7 @@ def network_of(case: Case) -> Network:
     marked = case.bus[bus.row, Bus.TYPE] == REFERENCE
     capacity = np.bincount(gen.bus, gen.pmax.clip(0, 1e9), len(bus))
     order = np.argsort(-np.where(marked, np.inf, capacity), kind="stable")
-    reference = order[np.unique(island[order], return_index=True)[1]]
+    reference = first_of_each(island, order)
     island.flags.writeable = reference.flags.writeable = False
 
     net = Network(

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from powerrelax.cases.case import Branch, Bus, Case, DcLine, Gen, Table
-from powerrelax.cases.checks import in_service
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -95,15 +94,15 @@ class DcLines(Part):
     loss_rate: Floats
 
 
-def buses_of(case: Case) -> Buses:
-    row, bus = _in_service(case, "bus")
+def buses_of(case: Case, live: Mask) -> Buses:
+    row, bus = _in_service(case.bus, live)
     pd, qd, gs, bs = bus[[Bus.PD, Bus.QD, Bus.GS, Bus.BS]] / case.base_mva
     vmin, vmax = np.maximum(bus[[Bus.VMIN, Bus.VMAX]], 0)
     return Buses(row, bus[Bus.ID].astype(np.int64), pd, qd, gs, bs, vmin, vmax)
 
 
-def branches_of(case: Case, buses: Buses) -> Branches:
-    row, branch = _in_service(case, "branch")
+def branches_of(case: Case, buses: Buses, live: Mask) -> Branches:
+    row, branch = _in_service(case.branch, live)
     rate, tap, low, high = branch[[Branch.RATE_A, Branch.TAP, Branch.ANGMIN, Branch.ANGMAX]]
     unlimited = (low == 0) & (high == 0)
     return Branches(
@@ -121,9 +120,11 @@ def branches_of(case: Case, buses: Buses) -> Branches:
     )
 
 
-def generators_of(case: Case, buses: Buses) -> tuple[Generators, DcLines]:
-    row, gen = _in_service(case, "gen")
-    dc_row, dc = _in_service(case, "dcline")
+def generators_of(
+    case: Case, buses: Buses, live: Mask, live_dc: Mask
+) -> tuple[Generators, DcLines]:
+    row, gen = _in_service(case.gen, live)
+    dc_row, dc = _in_service(case.dcline, live_dc)
     free = np.full(len(dc_row), np.inf)
     bus, *limits = np.hstack(
         [
@@ -146,7 +147,7 @@ def generators_of(case: Case, buses: Buses) -> tuple[Generators, DcLines]:
     )
 
 
-def _in_service(case: Case, table: str) -> tuple[Indices, Table]:
+def _in_service(table: Table, live: Mask) -> tuple[Indices, Table]:
     """A table's rows in service, and their columns."""
-    row = np.flatnonzero(in_service(case)[table])
-    return row, getattr(case, table)[row].T
+    row = np.flatnonzero(live)
+    return row, table[row].T

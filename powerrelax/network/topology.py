@@ -21,6 +21,12 @@ class Pairs(Part):
     angle_max: Floats
 
 
+def first_of_each(group: Indices, order: Indices | None = None) -> Indices:
+    """The first member of each group, by position or else in this order of positions."""
+    order = np.arange(len(group)) if order is None else order
+    return order[np.unique(group[order], return_index=True)[1]]
+
+
 def pairs_of(branch: Branches) -> tuple[Pairs, Indices]:
     """The pairs, with the tightest angle limits of their branches, and each branch's pair.
 
@@ -28,7 +34,7 @@ def pairs_of(branch: Branches) -> tuple[Pairs, Indices]:
     """
     key = np.minimum(branch.f, branch.t) * 2**32 + np.maximum(branch.f, branch.t)
     order = np.argsort(branch.r**2 + branch.x**2, kind="stable")
-    first = order[np.unique(key[order], return_index=True)[1]]
+    first = first_of_each(key, order)
     pair = np.searchsorted(key[first], key)
     forward = branch.f == branch.f[first][pair]
     low, high = np.full(len(first), -np.inf), np.full(len(first), np.inf)
@@ -52,7 +58,7 @@ def widest_forest(size: int, f: Indices, t: Indices, width: Floats) -> Indices:
     """The edges of greatest total width that connect what all the edges do, without a loop."""
     order = np.argsort(-width, kind="stable")
     f, t = f[order], t[order]
-    rank = np.unique(np.ravel_multi_index((f, t), (size, size)), return_index=True)[1]
+    rank = first_of_each(np.ravel_multi_index((f, t), (size, size)))
     graph = graph_of(size, f[rank], t[rank], rank.astype(float) + 1)
     return order[minimum_spanning_tree(graph).data.astype(np.intp) - 1]
 

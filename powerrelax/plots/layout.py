@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial.distance import cdist
 
-from powerrelax.network.topology import graph_of
+from powerrelax.network.topology import first_of_each, graph_of
 
 PIVOTS = 50
 REFINED_UP_TO = 1500  # buses; refining takes time and memory that grow with the square
@@ -49,7 +49,7 @@ def _connected(n: int, edges: NDArray[np.intp]) -> csr_array:
     graph = graph_of(n, edges[:, 0], edges[:, 1], np.ones(len(edges)))
     graph.data[:] = 1
     _, island = csgraph.connected_components(graph, directed=False)
-    first = np.unique(island, return_index=True)[1]
+    first = first_of_each(island)
     largest = np.bincount(island).argmax()
     rim = csgraph.breadth_first_order(graph, first[largest], directed=False)[0][::-1]
     others = np.delete(first, largest)

@@ -29,8 +29,10 @@ def certified_bound(program: Program, z: Floats) -> float:
         # A variable with no box to speak of, such as one of two unlimited generators at a bus,
         # needs a reduced cost of exactly zero. Dropping its rows' multipliers can give that.
         remote = (program.box[1] - program.box[0] > REMOTE) & (program.linear == 0)
-        for loose in (np.isinf(least), np.isinf(least) | remote):
-            if loose.any():
+        loose = np.zeros(len(least), bool)
+        for more in (np.isinf(least), remote):
+            if np.any(more & ~loose):
+                loose |= more
                 fewer = _dropped(program, z, abs(program.a) @ loose > 0)
                 bound = max(bound, _total(program, fewer, _least_terms(program, fewer)))
     return bound

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from powerrelax.network.parts import Floats
-from powerrelax.solvers.program import Block, Program
+from powerrelax.solvers.program import Block, Program, range_over
 from powerrelax.solvers.run import Ending, Iterate, Settings
 
 ENDINGS: dict[str, Ending] = {
@@ -86,8 +86,7 @@ def _prepared(
     if block.cone == "zero":
         return every, [clarabel.ZeroConeT(count)]
     if block.cone != "semidefinite":
-        (low, high), up, down = program.outer_box, a.maximum(0), a.minimum(0)
-        least, most = up @ low + down @ high + b, up @ high + down @ low + b
+        least, most = (end + b for end in range_over(a, *program.outer_box))
         tail = np.maximum(-least, most).reshape(count, width)[:, 1:]
         needed = ~(least[::width] > np.linalg.norm(tail, axis=1) + margin)
         if block.cone == "nonnegative":

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from powerrelax.network.parts import Floats, Indices, Mask
-from powerrelax.network.topology import components, widest_forest
-from powerrelax.solvers.program import Program
+from powerrelax.network.topology import components, first_of_each, widest_forest
+from powerrelax.solvers.program import Program, range_over
 from powerrelax.solvers.run import Iterate
 from powerrelax.solvers.simplex import Basis
 
@@ -36,7 +36,7 @@ class Lossless:
         f, t = balance[:, self.near].indices, balance[:, self.far].indices
         basic, tight = np.zeros(len(low), bool), np.zeros(len(self.kept), bool)
         basic[self.near[widest_forest(len(nodes), f, t, (high - low)[self.near])]] = True
-        roots = np.unique(components(len(nodes), f, t), return_index=True)[1]
+        roots = first_of_each(components(len(nodes), f, t))
         tight[np.delete(nodes, roots)] = True
         return Basis(basic, tight[self.kept], tight[self.kept], np.zeros(len(low)))
 
@@ -75,11 +75,10 @@ def lossless(whole: Program) -> Lossless | None:
 
     # The near end takes on the far end's limits, for any voltages.
     (low, high), w = (each.copy() for each in whole.limits), whole.columns["w"]
-    charging = whole.a[rows][:, w]
-    up, down = charging.maximum(0), charging.minimum(0)
     with np.errstate(invalid="ignore"):
-        least = np.maximum(low[near], -high[far] - (up @ low[w] + down @ high[w]))
-        most = np.minimum(high[near], -low[far] - (up @ high[w] + down @ low[w]))
+        least_charging, most_charging = range_over(whole.a[rows][:, w], low[w], high[w])
+        least = np.maximum(low[near], -high[far] - least_charging)
+        most = np.minimum(high[near], -low[far] - most_charging)
     arcs = (whole.b[rows] == 0) & (least < most)  # a negative impedance keeps its row
     rows, near, far = rows[arcs], near[arcs], far[arcs]
     low[near], high[near], low[far], high[far] = least[arcs], most[arcs], 0, 0

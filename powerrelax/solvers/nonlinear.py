@@ -19,7 +19,7 @@ from powerrelax.models import ac
 from powerrelax.network import Network, physics
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point
-from powerrelax.network.topology import angle_reach, components, pairs_of
+from powerrelax.network.topology import angle_reach, components, first_of_each, pairs_of
 from powerrelax.solvers import starts
 from powerrelax.solvers.run import Settings
 
@@ -174,6 +174,6 @@ def _reach(net: Network) -> Floats:
     f, t, widest = pairs.f[tied], pairs.t[tied], np.maximum(-pairs.angle_min, pairs.angle_max)[tied]
     order = np.concatenate([net.reference, np.arange(size)])
     group = components(size, f, t)
-    roots = order[np.unique(group[order], return_index=True)[1]]
+    roots = first_of_each(group, order)
     turn = np.where(np.isin(roots, net.reference), 0, np.pi)
     return turn[group] + angle_reach(size, f, t, abs(widest), roots)

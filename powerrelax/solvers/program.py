@@ -149,6 +149,12 @@ def program_of(model: Model) -> Program:
     )
 
 
+def range_over(a: sp.csr_array, low: Floats, high: Floats) -> Range:
+    """The least and the greatest value of each row of ``A x``, for x from low to high."""
+    up, down = a.maximum(0), a.minimum(0)
+    return up @ low + down @ high, up @ high + down @ low
+
+
 def _stacked(parts: list[Affine]) -> Affine:
     return sp.vstack([a for a, _ in parts], format="csr"), np.concatenate([b for _, b in parts])
 
@@ -185,10 +191,10 @@ class _Reader:
             return self._selection(self.starts[node.id] + np.arange(node.size))
         if isinstance(node, Power) and isinstance(args[0], cp.Variable) and node.p.value == 2:
             return self._selection(self.size + self(args[0])[0].indices)
-        if not node.size or isinstance(node, cp.Constant):
-            return sp.csr_array(shape), np.ravel(
-                cast(Floats, node.value)
-            ) if node.size else np.empty(0)
+        if not node.size:
+            return sp.csr_array(shape), np.empty(0)
+        if isinstance(node, cp.Constant):
+            return sp.csr_array(shape), np.ravel(cast(Floats, node.value))
         if isinstance(node, NegExpression):
             a, b = self(args[0])
             return -a, -b
