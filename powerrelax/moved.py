@@ -1,10 +1,12 @@
-"""Old import paths that released programs and notebooks use. No new code should use them."""
+"""Old paths and names that released programs and notebooks use. No new code should use them."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 MOVED = {  # each old module, and the module that now holds its names
     "powerrelax.solvers.certify": "powerrelax.proofs.certify",
@@ -14,6 +16,25 @@ MOVED = {  # each old module, and the module that now holds its names
     "powerrelax.results.proving": "powerrelax.search.proving",
     "powerrelax.study.process": "powerrelax.process",
 }
+
+
+def _soc_with_products(net: Any) -> Any:
+    """The model soc, whose ``wr`` and ``wi`` take the values that the form in W would give them."""
+    return import_module("powerrelax.models").build(net, "soc")
+
+
+REMOVED = {"powerrelax.models.soc.build_w_space": _soc_with_products}  # and what stands in for it
+
+
+def removed_names(module: str) -> Callable[[str], Any]:
+    """The ``__getattr__`` of a module that has lost a name which a released notebook calls."""
+
+    def look_up(name: str) -> Any:
+        if f"{module}.{name}" not in REMOVED:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return REMOVED[f"{module}.{name}"]
+
+    return look_up
 
 
 class _Redirect(MetaPathFinder, Loader):

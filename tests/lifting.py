@@ -4,15 +4,15 @@ import numpy as np
 from networks import RELAXATIONS, TIE_FLOWS, branch_flows
 
 import powerrelax as pr
-from powerrelax.models import blocks, branch_flow, choose, cuts, ends, groups, kvl, qc, soc, winding
+from powerrelax.models import blocks, branch_flow, choose, cuts, ends, groups, kvl, qc, winding
 from powerrelax.network import physics
-from powerrelax.network.topology import components, pairs_of
+from powerrelax.network.topology import components
 from powerrelax.proofs.program import program_of
 
 
 def lifted(net, model="sdp"):
     """By variable name, at the point stored in a case whose parts are all in service."""
-    point, branch, pairs = physics.stored_point(net), net.branch, pairs_of(net.branch)[0]
+    point, branch, pairs = physics.stored_point(net), net.branch, net.pairs
     voltage = point.vm * np.exp(1j * point.va)
     through = TIE_FLOWS.get(net, np.zeros(len(branch)))
     s_from, s_to = branch_flows(net.case, voltage, through) / net.base_mva
@@ -42,9 +42,6 @@ def lifted(net, model="sdp"):
             "fill_imag": fill.imag,
             "current": abs(series / inner) ** 2,
             "active_current": (series.real / abs(inner)) ** 2,
-            "tie_p": through.real[branch.zero_impedance],
-            "tie_q": through.imag[branch.zero_impedance],
-            "tie_l": abs(through / inner)[branch.zero_impedance] ** 2,
             "pg_cost": net.cost_p.curves(point.pg),
             "qg_cost": net.cost_q.curves(point.qg),
         }
@@ -53,7 +50,7 @@ def lifted(net, model="sdp"):
 
 def _kirchhoff_variables(net, voltage, series, choices):
     """The variables of kvl and star, from the voltages and the power into each series impedance."""
-    bus, branch, pairs = net.bus, net.branch, pairs_of(net.branch)[0]
+    bus, branch, pairs = net.bus, net.branch, net.pairs
     v = branch_flow.variables(net)
     sides = ends.ends_of(net, v)
     injection, k = ends.injection_of(net, v, sides), pairs.branch
@@ -111,7 +108,7 @@ def lifted_vector(net, program):
     if "low_p" in program.columns:
         model = "star" if "cross_real" in program.columns else "kvl"
     else:
-        model = "sdp" if any("cliques" in label for label in program.blocks) else "cycle"
+        model = "sdp" if any("cliques" in label for label in program.constraints) else "cycle"
     values = lifted(net, model)
     return np.concatenate([values[name] for name in program.columns])
 
@@ -126,7 +123,7 @@ def assert_keeps_its_point(net, program, name):
 
 def assert_every_model_keeps_its_point(net):
     """Returns the stored point's cost in each model."""
-    models = {name: pr.build(net, name) for name in RELAXATIONS} | {"w": soc.build_w_space(net)}
+    models = {name: pr.build(net, name) for name in RELAXATIONS}
     return {
         name: assert_keeps_its_point(net, program_of(model), name) for name, model in models.items()
     }

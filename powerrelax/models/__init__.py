@@ -26,7 +26,8 @@ class Entry:
             negative impedance needs a wider bound on its losses.
         explained_by: The model that says where power is missing, if this one has no buses.
         proves_up_to: The most buses on which it is asked for a proof when ``ac`` finds nothing.
-        falls_back_on: A weaker model, whose bound is used if it beats an inaccurate solve's.
+        falls_back_on: A weaker model that is no part of this one. Its bound is used if it beats
+            that of an inaccurate solve.
     """
 
     module: str

@@ -13,10 +13,11 @@ import scipy.sparse as sp
 from powerrelax.models import Choices, branch_flow, shared, soc_plus
 from powerrelax.models.boxes import Boxed, times
 from powerrelax.models.branch_flow import BranchFlows
+from powerrelax.models.roles import Role, with_role
 from powerrelax.models.shared import Constraints, Model
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Indices
-from powerrelax.network.topology import edges_between, pairs_of
+from powerrelax.network.topology import edges_between
 
 SPREAD = 0.2  # a typical difference between the voltages of a block, in p.u.
 RANK_ONE = 1e-5  # the largest ratio of a second eigenvalue to a first
@@ -49,19 +50,21 @@ class Products:
         return cvx.Constant(matrix) @ cvx.hstack([self.diagonal, self.real, self.imag])
 
 
-def build(net: Network, choices: Choices, label: str = "blocks", trimmed: bool = True) -> Model:
-    """The model soc+ with the blocks that were chosen."""
+def build(
+    net: Network, choices: Choices, role: Role, *, label: str = "blocks", trimmed: bool = True
+) -> Model:
+    """The model soc+ with the blocks that were chosen, whose constraints get this role."""
     v = branch_flow.variables(net)
     w, variables = voltage_products(net, v, choices["blocks"])
-    constraints = [*soc_plus.constraints(net, v), *constraints_on(w, choices, label, trimmed)]
-    return shared.minimise_cost(net, v, constraints, **variables)
+    matrices = with_role(role, constraints_on(w, choices, label, trimmed))
+    return shared.minimise_cost(net, v, [*soc_plus.constraints(net, v), *matrices], **variables)
 
 
 def voltage_products(
     net: Network, v: BranchFlows, blocks: list[list[int]]
 ) -> tuple[Products, dict[str, cvx.Expression]]:
     """Neighbours' products follow from their flows. That of each fill-in edge is a new variable."""
-    pairs, (fill_f, fill_t) = pairs_of(net.branch)[0], fill_in(net, blocks)
+    pairs, (fill_f, fill_t) = net.pairs, fill_in(net, blocks)
     most = times(net.bus.vmax[fill_f], net.bus.vmax[fill_t])
     fill_real = Boxed("fill_real", implied=(-most, most))
     fill_imag = Boxed("fill_imag", implied=(-most, most))
@@ -121,7 +124,7 @@ def by_size(blocks: list[list[int]]) -> list[Indices]:
 
 def fill_in(net: Network, blocks: list[list[int]]) -> Indices:
     """The two ends of each pair of buses that shares a block but no branch, in rising order."""
-    size, pairs = len(net.bus), pairs_of(net.branch)[0]
+    size, pairs = len(net.bus), net.pairs
 
     def key(i: Indices, j: Indices) -> Indices:
         return (np.minimum(i, j) * size + np.maximum(i, j)).ravel()
@@ -135,7 +138,7 @@ def fill_in(net: Network, blocks: list[list[int]]) -> Indices:
 
 def has_rank_one(net: Network, blocks: list[list[int]], values: dict[str, Floats]) -> bool:
     """W comes from true voltages if the pairs have rank one, and so do blocks on every cycle."""
-    size, pairs = len(net.bus), pairs_of(net.branch)[0]
+    size, pairs = len(net.bus), net.pairs
     known = [values["wr"] + 1j * values["wi"], values["fill_real"] + 1j * values["fill_imag"]]
     f, t = np.hstack([[pairs.f, pairs.t], fill_in(net, blocks)])
     upper = sp.csr_array((np.concatenate(known), (f, t)), shape=(size, size))

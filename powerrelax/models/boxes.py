@@ -25,7 +25,8 @@ class Boxed(cvx.Variable):
     are included in ``box``, which is used to prove lower bounds. They are not in ``outer_box``,
     which is used when slack variables relax the balance.
 
-    ``typical`` is an estimate of the variable's size, by which solvers scale it.
+    ``typical`` is an estimate of the variable's size, by which solvers scale it. A variable that
+    ``is_money`` is scaled together with the cost.
     """
 
     def __init__(
@@ -35,6 +36,8 @@ class Boxed(cvx.Variable):
         implied: Range | None = None,
         typical: Floats | float = 1.0,
         narrowed: Range | None = None,
+        *,
+        is_money: bool = False,
     ):
         size = len((limits or implied or [[]])[0])
         free = np.full(size, -np.inf), np.full(size, np.inf)
@@ -42,6 +45,7 @@ class Boxed(cvx.Variable):
         self.outer_box = _within(implied or free, self.limits)
         self.box = _within(narrowed, self.outer_box) if narrowed else self.outer_box
         self.typical = np.broadcast_to(typical, size)
+        self.is_money = is_money
         super().__init__(size, name=name, bounds=limits and list(limits))
 
 

@@ -21,7 +21,6 @@ from powerrelax.models.boxes import (
 from powerrelax.models.shared import Constraints, Flows, Parts
 from powerrelax.network import Network
 from powerrelax.network.parts import Indices, Mask
-from powerrelax.network.topology import pairs_of
 
 
 @dataclass(frozen=True)
@@ -58,15 +57,16 @@ def voltage_drop(net: Network, v: BranchFlows) -> Constraints:
 
 def pair_products(net: Network, v: BranchFlows) -> Parts:
     """The voltage product W for each pair of neighbouring buses."""
-    k, (real, imag) = pairs_of(net.branch)[0].branch, shared.voltage_products(net, v)
+    k, (real, imag) = net.pairs.branch, shared.voltage_products(net, v)
     return real[k], imag[k]
 
 
 def parallel_branches(net: Network, products: Parts) -> Constraints:
     """Branches between the same buses share one W, conjugated if they face opposite ways."""
-    branch, (real, imag), (pairs, pair) = net.branch, products, pairs_of(net.branch)
-    k = np.flatnonzero(pairs.branch[pair] != np.arange(len(branch)))
-    first = pairs.branch[pair[k]]
+    branch, (real, imag) = net.branch, products
+    representative = net.pairs.branch[net.pairs.of_branch]
+    k = np.flatnonzero(representative != np.arange(len(branch)))
+    first = representative[k]
     facing = np.where(branch.f[k] == branch.f[first], 1, -1)
     return shared.labelled(
         parallel_real=real[k] == real[first],
@@ -89,7 +89,7 @@ def current_cone(net: Network, v: BranchFlows) -> Constraints:
     A zero-impedance branch needs no cone for its W, which is exact. It needs one of its own if its
     current is rated.
     """
-    k, zero_impedance = pairs_of(net.branch)[0].branch, net.branch.zero_impedance
+    k, zero_impedance = net.pairs.branch, net.branch.zero_impedance
     k = np.append(k[~zero_impedance[k]], np.flatnonzero(zero_impedance & current_matters(net)))
     return shared.labelled(cone=series_cone(net, v, v.current, k))
 

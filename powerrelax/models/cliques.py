@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from powerrelax.models import Choices, blocks, short_cycles
 from powerrelax.network import Network
-from powerrelax.network.topology import chordal_cliques, neighbour_sets, pairs_of
+from powerrelax.network.topology import chordal_cliques, neighbour_sets
 
 SIZES = (4, 6, 8, 12, 20, 40)  # the most buses in a block
 # The blocks for bound tightening, and those for a final bound, may take this many times the effort
@@ -16,7 +16,7 @@ SIZES = (4, 6, 8, 12, 20, 40)  # the most buses in a block
 INNER, OUTER = 1.7, 40
 
 
-class Models(NamedTuple):
+class BlockLists(NamedTuple):
     """Lists of blocks by name, and which of them suits each use. Uses often share one list."""
 
     choices: dict[str, Choices]
@@ -25,12 +25,12 @@ class Models(NamedTuple):
     outer: str  # the strongest that is worth solving a few times, for the final bound
 
 
-def choose(net: Network) -> Models:
+def choose(net: Network) -> BlockLists:
     """For each size, take the cliques of a chordal extension that are no larger.
 
     The triangles of short cycles replace the cliques that are too large.
     """
-    pairs = pairs_of(net.branch)[0]
+    pairs = net.pairs
     graph = len(net.bus), pairs.f, pairs.t
     cliques = [each for each in chordal_cliques(*graph) if len(each) > 2]
     triangulated = short_cycles.triangulated_cycles(net)
@@ -47,7 +47,7 @@ def choose(net: Network) -> Models:
         for times in (1, INNER, OUTER)
     ]
     choices = {name: {"blocks": offers[name], "spread": blocks.SPREAD} for name in names}
-    return Models(choices, *names)
+    return BlockLists(choices, *names)
 
 
 def smallest(net: Network) -> list[list[int]]:

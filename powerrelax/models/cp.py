@@ -17,8 +17,8 @@ def build(net: Network) -> Model:
     leakage, charging = (
         over_branches @ each(net, v.w) for each in (shared.leakage, shared.charging)
     )
-    plates = shared.labelled(
-        active_balance=shared.at_least(over_buses @ active - leakage, p_loss),
-        reactive_balance=shared.at_least(over_buses @ reactive + charging, q_loss),
+    plates = shared.balances(
+        active=shared.at_least(over_buses @ active - leakage, p_loss),
+        reactive=shared.at_least(over_buses @ reactive + charging, q_loss),
     )
     return shared.minimise_cost(net, v, plates)

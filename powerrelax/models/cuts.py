@@ -12,7 +12,6 @@ from powerrelax.models.branch_flow import BranchFlows
 from powerrelax.models.shared import Constraints, Parts
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Mask
-from powerrelax.network.topology import pairs_of
 
 
 def all_cuts(net: Network, v: BranchFlows) -> Constraints:
@@ -41,7 +40,7 @@ def product_bounds(net: Network, products: Parts) -> Constraints:
 
     Those limits confine W to a sector of a ring, and the bounds are the rectangle around it.
     """
-    pairs, constraints = pairs_of(net.branch)[0], {}
+    pairs, constraints = net.pairs, {}
     small, large = (times(limit[pairs.f], limit[pairs.t]) for limit in (net.bus.vmin, net.bus.vmax))
     for name, part, span in zip(("wr", "wi"), products, (cosine_range, sine_range), strict=True):
         low, high = span(pairs.angle_min, pairs.angle_max)
@@ -57,7 +56,7 @@ def lifted_cuts(net: Network, v: BranchFlows, products: Parts) -> Constraints:
     v_t``. Two McCormick inequalities bound that product from below, and a secant in w bounds each
     voltage magnitude from below.
     """
-    bus, pairs = net.bus, pairs_of(net.branch)[0]
+    bus, pairs = net.bus, net.pairs
     k = shared.wedges(pairs.angle_min, pairs.angle_max)
     usable = np.isfinite(bus.vmax) & (bus.vmax > 0)
     k = k[usable[pairs.f[k]] & usable[pairs.t[k]]]

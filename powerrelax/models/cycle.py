@@ -5,12 +5,15 @@ restore much of it. Unlike the cliques of sdp, triangles do not grow with the ne
 """
 
 from powerrelax.models import Choices, blocks, short_cycles
-from powerrelax.models.blocks import build
+from powerrelax.models.roles import Role
+from powerrelax.models.shared import Model
 from powerrelax.network import Network
-
-__all__ = ["build", "choose"]
 
 
 def choose(net: Network) -> Choices:
     triangles = short_cycles.triangles_in(short_cycles.triangulated_cycles(net))
     return {"blocks": triangles, "spread": blocks.SPREAD}
+
+
+def build(net: Network, choices: Choices) -> Model:
+    return blocks.build(net, choices, Role.CYCLE)

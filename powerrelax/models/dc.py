@@ -5,6 +5,7 @@ from cvxpy import multiply as mul
 
 from powerrelax.models import shared
 from powerrelax.models.boxes import Boxed
+from powerrelax.models.roles import Role
 from powerrelax.models.shared import Model
 from powerrelax.network import Network
 from powerrelax.network.topology import incidence
@@ -21,15 +22,16 @@ def build(net: Network) -> Model:
     angle = va[branch.f] - va[branch.t]
     at_from, at_to = incidence(branch.f, size), incidence(branch.t, size)
     demand = bus.pd + bus.current_load.real + bus.gs + (at_from + at_to) @ branch.gc / 2
-    physics = shared.labelled(
-        active_balance=incidence(net.gen.bus, size) @ pg - demand == (at_from - at_to) @ p,
-        ohm=mul(branch.x * branch.tap, p) == angle - branch.shift,
+    balance = shared.balances(incidence(net.gen.bus, size) @ pg - demand == (at_from - at_to) @ p)
+    ohm = shared.labelled(ohm=mul(branch.x * branch.tap, p) == angle - branch.shift)
+    angle_limits = shared.labelled(
+        Role.SELDOM_BINDS,
         angle_min=shared.at_least(angle, branch.angle_min),
         angle_max=shared.at_most(angle, branch.angle_max),
     )
     cost = shared.generation_cost(net, net.cost_p, pg)
     return Model(
         {"pg": pg, "va": va, "p_from": p, "p_to": -p} | cost.variables,
-        physics + shared.dc_lines(net, pg) + cost.constraints,
+        balance + ohm + angle_limits + shared.dc_lines(net, pg) + cost.constraints,
         cost.cost,
     )

@@ -16,7 +16,7 @@ from powerrelax.models.boxes import Range, demand_ranges
 from powerrelax.models.branch_flow import BranchFlows
 from powerrelax.network import Network
 from powerrelax.network.parts import Complexes, Floats, Indices, Mask
-from powerrelax.network.topology import incidence, pairs_of
+from powerrelax.network.topology import incidence
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def has_known_current(net: Network) -> Mask:
 
 
 def ends_of(net: Network, v: BranchFlows) -> Ends:
-    branch, k = net.branch, pairs_of(net.branch)[0].branch
+    branch, k = net.branch, net.pairs.branch
     own, twice = np.append(k, k + len(branch)), np.tile(k, 2)
     ratio, impedance, tap = _seen_from_each_end(net)
     p, q = shared.series_flow(net, v)
@@ -99,7 +99,7 @@ def ends_of(net: Network, v: BranchFlows) -> Ends:
 
 def injection_of(net: Network, v: BranchFlows, ends: Ends) -> Injection:
     """Parallel branches reach the same far voltage, which gives their currents in terms of J."""
-    bus, branch, (pairs, pair) = net.bus, net.branch, pairs_of(net.branch)
+    bus, branch, pairs, pair = net.bus, net.branch, net.pairs, net.pairs.of_branch
     at = np.append(branch.f, branch.t)
     faces_its_pair = branch.f == pairs.f[pair]
     end = np.tile(pair, 2) + len(pairs) * np.append(~faces_its_pair, faces_its_pair)

@@ -4,8 +4,6 @@ At each end of a branch let ``y = S / w``, and let the relative drop be ``impeda
 ζ the logarithm of the ratio of the two end voltages, the two drops are ``1 - exp(-ζ)`` and
 ``1 - exp(ζ)``. Half their difference is ``sinh ζ``, whose imaginary part is the angle across the
 branch, up to an error of third order. Those angles must add up to zero around a cycle.
-
-The labels of constraints that need power to balance exactly begin with ``injected``.
 """
 
 from dataclasses import dataclass
@@ -18,10 +16,11 @@ from powerrelax.models import Choices, branch_flow, shared, short_cycles, soc_pl
 from powerrelax.models.boxes import Boxed
 from powerrelax.models.branch_flow import BranchFlows
 from powerrelax.models.ends import Ends, Injection, ends_of, has_voltage_range, injection_of
+from powerrelax.models.roles import Role, mark_implied, with_role
 from powerrelax.models.shared import Constraints, Model, Parts, rotated_cone
 from powerrelax.network import Network
 from powerrelax.network.parts import Complexes, Indices
-from powerrelax.network.topology import incidence, pairs_of
+from powerrelax.network.topology import incidence
 
 WIDENING = 1e-4  # of each range of w, relatively, so that a fixed voltage has a range to divide by
 
@@ -38,26 +37,33 @@ class Divided:
 
 def choose(net: Network) -> Choices:
     """A basis of short cycles among the pairs of buses whose angle can be bounded."""
-    pairs, k = pairs_of(net.branch)[0], np.isfinite(winding.largest_log_ratio(net))
+    pairs, k = net.pairs, np.isfinite(winding.largest_log_ratio(net))
     return {"cycles": short_cycles.cycle_basis(len(net.bus), pairs.f[k], pairs.t[k])}
 
 
 def build(net: Network, choices: Choices) -> Model:
     v = branch_flow.variables(net)
     ends = ends_of(net, v)
-    variables, laws = kirchhoffs_laws(net, v, ends, injection_of(net, v, ends), choices["cycles"])
-    return shared.minimise_cost(net, v, [*soc_plus.constraints(net, v), *laws], **variables)
+    injection = injection_of(net, v, ends)
+    variables, constraints = kirchhoffs_laws(net, v, ends, injection, choices["cycles"])
+    return shared.minimise_cost(net, v, constraints, **variables)
 
 
 def kirchhoffs_laws(
     net: Network, v: BranchFlows, ends: Ends, injection: Injection, cycles: list[list[int]]
 ) -> tuple[dict[str, cvx.Expression], Constraints]:
-    """The variables and the constraints that this model adds to soc+."""
+    """The variables that this model adds to those of soc+, and the constraints of both."""
     divided, parts, cones = divided_by_w(net, v, ends)
     angle, angles = angles_add_up(net, ends, divided, cycles)
     inverse, balance = balance_divided_by_w(net, v, ends, divided, injection)
-    constraints = [*cones, *angles, *ends_agree(divided), *balance]
-    return {each.name(): each for each in (*parts, angle, inverse)}, constraints
+    laws = with_role(Role.KVL, [*cones, *angles, *ends_agree(divided), *balance])
+
+    # The two parts add up to the whole, so their cones imply the branch's own.
+    inherited = soc_plus.constraints(net, v)
+    whole_cone = next((each for each in inherited if each.label == "cone"), None)
+    if whole_cone is not None and len(divided.kept) == 2 * whole_cone.args[0].size:
+        mark_implied(whole_cone, by=cones)
+    return {each.name(): each for each in (*parts, angle, inverse)}, inherited + laws
 
 
 def divided_by_w(
@@ -83,7 +89,9 @@ def divided_by_w(
     low_part = mul(low / (high - low), high - w), current, p, q
     whole = w, ends.current[k], ends.p[k], ends.q[k]
     high_part = [total - part for total, part in zip(whole, low_part, strict=True)]
-    cones = shared.labelled(low_part=rotated_cone(*low_part), high_part=rotated_cone(*high_part))
+    cones = shared.labelled(
+        Role.SPLIT_CONE, low_part=rotated_cone(*low_part), high_part=rotated_cone(*high_part)
+    )
 
     current_over_w, p_over_w, q_over_w = (
         mul(1 / low, first) + mul(1 / high, second)
@@ -102,7 +110,7 @@ def angles_add_up(
     The error is at most ``sinh|ζ| - |ζ|``, and the mean of the two squared drops is at least
     ``2 - 2 cos|ζ|``. Their ratio grows with ``|ζ|``, so it is greatest at the limit R of ``|ζ|``.
     """
-    pairs, around = pairs_of(net.branch)[0], winding.cycles_that_cannot_wind(net, cycles)
+    pairs, around = net.pairs, winding.cycles_that_cannot_wind(net, cycles)
     k = np.unique(around.indices)
     k = k[ends.impedance[k] != 0]  # there is no angle across a zero impedance
     (low, high), limit = winding.angle_range(net), winding.largest_log_ratio(net)[k]
@@ -141,13 +149,14 @@ def balance_divided_by_w(
     i = np.flatnonzero(known & (injection.most > 0))
     low, high = bus.vmin[i] ** 2, bus.vmax[i] ** 2
     inverse = Boxed("inverse_w", implied=(1 / high, 1 / low))
-    rows = {
-        "inverse_min": rotated_cone(inverse, v.w[i], cvx.Constant(np.ones(len(i)))),
-        "inverse_max": inverse <= 1 / low + 1 / high - mul(1 / (low * high), v.w[i]),
-    }
+    envelope = shared.labelled(
+        inverse_min=rotated_cone(inverse, v.w[i], cvx.Constant(np.ones(len(i)))),
+        inverse_max=inverse <= 1 / low + 1 / high - mul(1 / (low * high), v.w[i]),
+    )
     over_w = cvx.Constant(incidence(i, size)) @ inverse
     at_bus = cvx.Constant(incidence(ends.bus[k], size))
     real, imag = (at_bus @ each for each in complex_times(injection.weight[k].conj(), divided.y))
+    rows = {}
     for name, leaving, power, limits in [
         ("injected_p", real + injection.admittance.real, injection.p, injection.p_range),
         ("injected_q", imag - injection.admittance.imag, injection.q, injection.q_range),
@@ -161,7 +170,7 @@ def balance_divided_by_w(
             room_over_w = mul(sign, leaving[i] - mul(limit[i], over_w[i]))
             rows[f"{name}_{end}_low"] = mul(bus.vmin[i] ** 2, room_over_w) <= room
             rows[f"{name}_{end}_high"] = mul(bus.vmax[i] ** 2, room_over_w) >= room
-    return inverse, shared.labelled(**rows)
+    return inverse, envelope + shared.labelled(Role.NEEDS_BALANCE, **rows)
 
 
 def complex_times(factor: Complexes, parts: Parts) -> Parts:

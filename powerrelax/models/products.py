@@ -8,7 +8,6 @@ import pandas as pd
 
 from powerrelax.models import shared
 from powerrelax.network import Network
-from powerrelax.network.topology import pairs_of
 
 
 class _Variables(dict[str, cvx.Expression]):
@@ -31,7 +30,7 @@ def with_products(net: Network, model: shared.Model) -> shared.Model:
     if not set(names) <= set(model.variables):
         return model
     flows = shared.Flows(*(model.variables[name] for name in names))  # type: ignore[arg-type]
-    pairs, (real, imag) = pairs_of(net.branch)[0], shared.voltage_products(net, flows)
+    pairs, (real, imag) = net.pairs, shared.voltage_products(net, flows)
     ends = np.c_[net.bus.id[pairs.f], net.bus.id[pairs.t], pairs.f, pairs.t]
     return replace(
         model,

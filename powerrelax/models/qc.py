@@ -19,7 +19,6 @@ from powerrelax.network.topology import (
     components,
     first_of_each,
     incidence,
-    pairs_of,
 )
 
 
@@ -77,7 +76,7 @@ def build(net: Network) -> Model:
     Each corner's weight is split again between the least and the greatest cosine, and likewise for
     the sine. Both products use the same corner weights, which links the two hulls.
     """
-    v, bus, pairs = branch_flow.variables(net), net.bus, pairs_of(net.branch)[0]
+    v, bus, pairs = branch_flow.variables(net), net.bus, net.pairs
     k = enveloped(net, pairs)
     f, t, low, high = pairs.f[k], pairs.t[k], pairs.angle_min[k], pairs.angle_max[k]
     vm = Boxed("vm", limits=(bus.vmin, bus.vmax))

@@ -16,6 +16,7 @@ from powerrelax.models.boxes import (
     power_ratings,
     times,
 )
+from powerrelax.models.roles import Role, with_role
 from powerrelax.network import Network
 from powerrelax.network.costs import Costs
 from powerrelax.network.parts import Floats, Indices, Mask
@@ -62,10 +63,18 @@ class Flows(Injections):
     q_to: cvx.Expression
 
 
-def labelled(**constraints: cvx.Constraint) -> Constraints:
-    """Name the constraints and drop the empty ones. Saved certificates refer to these names."""
+def labelled(role: Role = Role.NONE, /, **constraints: cvx.Constraint) -> Constraints:
+    """Name the constraints, say what they are for, and drop the empty ones."""
     named = (each.set_label(name) for name, each in constraints.items())
-    return [each for each in named if all(side.size for side in each.args)]
+    return with_role(role, [each for each in named if all(side.size for side in each.args)])
+
+
+def balances(active: cvx.Constraint, reactive: cvx.Constraint | None = None) -> Constraints:
+    """Name a model's balance of active power and, if it has one, that of reactive power."""
+    constraints = labelled(Role.ACTIVE_BALANCE | Role.ACTIVE_POWER, active_balance=active)
+    if reactive is not None:
+        constraints += labelled(Role.REACTIVE_BALANCE, reactive_balance=reactive)
+    return constraints
 
 
 def injections(net: Network) -> Injections:
@@ -149,9 +158,9 @@ def power_balance(net: Network, v: Flows) -> Constraints:
         cvx.Constant(incidence(end, len(net.bus))) for end in (net.branch.f, net.branch.t)
     )
     active, reactive = surplus(net, v)
-    return labelled(
-        active_balance=active == at_from @ v.p_from + at_to @ v.p_to,
-        reactive_balance=reactive == at_from @ v.q_from + at_to @ v.q_to,
+    return balances(
+        active=active == at_from @ v.p_from + at_to @ v.p_to,
+        reactive=reactive == at_from @ v.q_from + at_to @ v.q_to,
     )
 
 
@@ -213,6 +222,7 @@ def angle_limits(net: Network, products: Parts) -> Constraints:
     low, high = net.branch.angle_min[k], net.branch.angle_max[k]
     real, imag = products[0][k], products[1][k]
     return labelled(
+        Role.SELDOM_BINDS,
         angle_min=mul(np.cos(low), imag) >= mul(np.sin(low), real),
         angle_max=mul(np.cos(high), imag) <= mul(np.sin(high), real),
     )
@@ -232,12 +242,16 @@ def dc_lines(net: Network, pg: cvx.Expression) -> Constraints:
     """A DC line delivers what it takes in, less its losses."""
     dc = net.dc
     return labelled(
-        dc_transfer=pg[dc.receiver] + mul(1 - dc.loss_rate, pg[dc.sender]) == -dc.fixed_loss
+        Role.ACTIVE_POWER,
+        dc_transfer=pg[dc.receiver] + mul(1 - dc.loss_rate, pg[dc.sender]) == -dc.fixed_loss,
     )
 
 
-def generation_cost(net: Network, costs: Costs, output: Boxed) -> Model:
-    """The total cost. Each piecewise-linear curve is a variable that lies above its segments."""
+def generation_cost(net: Network, costs: Costs, output: Boxed, role: Role = Role.NONE) -> Model:
+    """The total cost. Each piecewise-linear curve is a variable that lies above its segments.
+
+    The constraints for those segments get this ``role``, besides that of defining a cost.
+    """
     if concave := np.flatnonzero(costs.quadratic < 0).tolist():
         raise CaseError(
             f"{net.name}: the cost of {listed(map(net.generator_name, concave))} is not "
@@ -253,16 +267,17 @@ def generation_cost(net: Network, costs: Costs, output: Boxed) -> Model:
     low, high = np.full((2, len(costs.curved)), -np.inf)
     np.maximum.at(low, costs.curve, np.minimum(*ends))
     np.maximum.at(high, costs.curve, np.maximum(*ends))
-    height = Boxed(name, implied=(low, high))
+    height = Boxed(name, implied=(low, high), is_money=True)
     above = height[costs.curve] >= mul(costs.slope, output[owner]) + costs.intercept
-    return Model({name: height}, labelled(**{name: above}), cost + np.ones(height.size) @ height)
+    segments = labelled(Role.COST | role, **{name: above})
+    return Model({name: height}, segments, cost + np.ones(height.size) @ height)
 
 
 def minimise_cost(
     net: Network, v: Injections, constraints: Constraints, **more: cvx.Expression
 ) -> Model:
     """Complete a model with the parts that all share: varying loads, DC lines and the cost."""
-    active = generation_cost(net, net.cost_p, v.pg)
+    active = generation_cost(net, net.cost_p, v.pg, Role.ACTIVE_POWER)
     reactive = generation_cost(net, net.cost_q, v.qg)
     variables = {name: each for name, each in vars(v).items() if each is not None}
     common = load_voltages(net, v) + dc_lines(net, v.pg)

@@ -15,7 +15,6 @@ from powerrelax.network.topology import (
     first_of_each,
     graph_of,
     neighbour_sets,
-    pairs_of,
 )
 
 Graph = list[set[int]]  # each bus's neighbours
@@ -70,7 +69,7 @@ def triangulated_cycles(net: Network) -> Graph:
     Buses are eliminated from every cycle in the same order, so that neighbouring cycles share
     their fill-in edges.
     """
-    pairs = pairs_of(net.branch)[0]
+    pairs = net.pairs
     edges = len(net.bus), pairs.f, pairs.t
     cycles, rank = basis_and_shortest(*edges), elimination_rank(*edges)
     graph: Graph = [set() for _ in rank]

@@ -7,8 +7,6 @@ carry more current than its power explains only if that current has somewhere to
 
 Smaller matrices say the same as ``u u*``. The currents J are divided into groups, and each group
 has a matrix of its own. One real matrix then joins the groups by their total currents K.
-
-The labels of constraints that need power to balance exactly begin with ``injected``.
 """
 
 import cvxpy as cvx
@@ -16,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy import multiply as mul
 
-from powerrelax.models import Choices, blocks, branch_flow, cliques, kvl, shared, soc_plus
+from powerrelax.models import Choices, blocks, branch_flow, cliques, kvl, shared
 from powerrelax.models.blocks import Products
 from powerrelax.models.boxes import Boxed, times
 from powerrelax.models.ends import (
@@ -28,10 +26,11 @@ from powerrelax.models.ends import (
     injection_of,
 )
 from powerrelax.models.groups import Groups, by_owner, every_two, groups_of
+from powerrelax.models.roles import Role, with_role
 from powerrelax.models.shared import Constraints, Model
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Indices
-from powerrelax.network.topology import edges_between, first_of_each, incidence, pairs_of
+from powerrelax.network.topology import edges_between, first_of_each, incidence
 
 MOST_NEIGHBOURS = 6  # a larger matrix slows the solver more than it raises the bound
 SMALLEST_SCALE = 0.1  # of a sum of currents beside its largest term; less would magnify rounding
@@ -45,7 +44,7 @@ def choose(net: Network, wanted: list[list[int]] | None = None) -> Choices:
 
 
 def possible_centres(net: Network) -> Indices:
-    pairs = pairs_of(net.branch)[0]
+    pairs = net.pairs
     degree = np.bincount(np.append(pairs.f, pairs.t), minlength=len(net.bus))
     return np.flatnonzero(has_known_current(net) & (degree > 0) & (degree <= MOST_NEIGHBOURS))
 
@@ -64,16 +63,15 @@ def build(net: Network, choices: Choices) -> Model:
     t, between = with_currents(w, totals, every_two(totals.bus), "total")
     injected = incidence(totals.bus, len(net.bus)).tocsr() @ _unit(t)[len(net.bus) :]
 
-    more, laws = kvl.kirchhoffs_laws(net, v, ends, injection, choices["cycles"])
-    constraints = [
-        *soc_plus.constraints(net, v),
-        *laws,
+    more, inherited = kvl.kirchhoffs_laws(net, v, ends, injection, choices["cycles"])
+    added = [
         *blocks.constraints_on(w, choices),
         *group_matrices(u, ends, injection, groups, _scaled(1 / totals.typical, k_of_u)),
         *star_matrices(t, ends, totals, injection, injected),
         *one_value_for_each_product(u, ends, *groups.pairs),
         *injected_current_limits(net, t, injection, injected, centres),
     ]
+    constraints = inherited + with_role(Role.STAR, added)
     return shared.minimise_cost(net, v, constraints, **fill, **within, **between, **more)
 
 
@@ -139,23 +137,36 @@ def group_matrices(
     If the group is alone at a bus that injects nothing, all products with K are zero. Equalities
     say so, because a matrix that must be singular would leave the solver no interior to move in.
     """
-    size, count, k = len(injection.known), len(groups.bus), groups.ends
-    current = _scaled(1 / ends.typical[k], _unit(u)[size + k])
+    # Each row of ``vectors`` is a voltage or a current, as a linear function of u.
+    count, k = len(groups.bus), groups.ends
+    current = _scaled(1 / ends.typical[k], _unit(u)[len(injection.known) + k])
     vectors = sp.vstack([_unit(u)[groups.bus], total, current], format="csr")
-    is_zero = (injection.most[groups.bus] == 0) & (np.bincount(groups.bus)[groups.bus] == 1)
-    rows = {}
+    first_total, first_current = count, 2 * count  # the rows at which those two kinds begin
+
+    is_alone = np.bincount(groups.bus)[groups.bus] == 1
+    total_is_zero = is_alone & (injection.most[groups.bus] == 0)
+    constraints = []
     for arms in by_owner(groups.number, abs(injection.weight[k]) * ends.typical[k]):
+        # These groups have n ends each. A row of ``arms`` lists them, the largest current last.
         group, n = groups.number[arms[:, 0]], arms.shape[1]
-        members = np.c_[group, 2 * count + arms[:, :-1], count + group]
-        active, passive = members[~is_zero[group]], members[is_zero[group]]
-        for label, kept in [("group", active), ("passive_group", passive[:, :-1])]:
-            if len(kept) and (side := kept.shape[1]) > 2:  # two rows give the branch's own cone
-                rows[f"{label}_{n}"] = blocks.semidefinite(u, vectors[kept.ravel()], side)
-        if len(passive) and n > 1:
-            zero = u.of(vectors[passive[:, -1].repeat(n - 1)], vectors[passive[:, 1:-1].ravel()])
-            parts = sp.vstack([zero.real, zero.imag], format="csr")
-            rows[f"injected_nothing_group_{n}"] = u.times(parts) == 0
-    return shared.labelled(**rows)
+        voltage, its_total = group, first_total + group
+        smaller_currents = first_current + arms[:, :-1]
+        passive = total_is_zero[group]
+        matrices = {
+            f"group_{n}": np.c_[voltage, smaller_currents, its_total][~passive],
+            f"passive_group_{n}": np.c_[voltage, smaller_currents][passive],
+        }
+        for label, members in matrices.items():
+            side = members.shape[1]
+            if len(members) and side > 2:  # two rows give the branch's own cone
+                matrix = blocks.semidefinite(u, vectors[members.ravel()], side)
+                constraints += shared.labelled(**{label: matrix})
+        if passive.any() and n > 1:
+            zero = _products_with(u, vectors, its_total[passive], smaller_currents[passive])
+            vanish = u.times(sp.vstack([zero.real, zero.imag], format="csr")) == 0
+            label = f"injected_nothing_group_{n}"
+            constraints += shared.labelled(Role.NEEDS_BALANCE, **{label: vanish})
+    return constraints
 
 
 def star_matrices(
@@ -171,18 +182,37 @@ def star_matrices(
     scales = np.r_[injection.most.clip(SMALLEST_SCALE * largest, largest), totals.typical]
     currents = _scaled(1 / scales, sp.vstack([injected, _unit(t)[size:]]))
     vectors = sp.vstack([voltage, 1j * voltage, currents], format="csr")
-    rows = {}
+    first_turned, first_injected, first_total = size, 2 * size, 3 * size  # rows of ``vectors``
+
+    constraints = []
     for groups in by_owner(totals.bus, totals.typical):
+        # These buses have n groups each. A row of ``groups`` lists them, the largest total last.
         bus, n = totals.bus[groups[:, 0]], groups.shape[1]
-        members = np.c_[bus, size + bus, 3 * size + groups[:, :-1], 2 * size + bus]
-        active, passive = members[injection.most[bus] > 0], members[injection.most[bus] == 0]
-        for label, kept in [("star", active), ("passive_star", passive[:, :-1])]:
-            if len(kept) and (side := kept.shape[1]) > 3:  # one current has its group's matrix
-                rows[f"{label}_{n}"] = blocks.real_semidefinite(t, vectors[kept.ravel()], side)
-        if len(passive):
-            zero = t.of(vectors[passive[:, -1].repeat(n)], vectors[passive[:, 2:].ravel()])
-            rows[f"injected_nothing_{n}"] = t.times(zero.real) == 0
-    return shared.labelled(**rows)
+        voltages, its_injection = np.c_[bus, first_turned + bus], first_injected + bus
+        smaller_totals = first_total + groups[:, :-1]
+        passive = injection.most[bus] == 0
+        matrices = {
+            f"star_{n}": np.c_[voltages, smaller_totals, its_injection][~passive],
+            f"passive_star_{n}": np.c_[voltages, smaller_totals][passive],
+        }
+        for label, members in matrices.items():
+            side = members.shape[1]
+            if len(members) and side > 3:  # one current has its group's matrix
+                matrix = blocks.real_semidefinite(t, vectors[members.ravel()], side)
+                constraints += shared.labelled(**{label: matrix})
+        if passive.any():
+            all_currents = np.c_[smaller_totals, its_injection][passive]
+            zero = _products_with(t, vectors, its_injection[passive], all_currents)
+            vanish = t.times(zero.real) == 0
+            constraints += shared.labelled(Role.NEEDS_BALANCE, **{f"injected_nothing_{n}": vanish})
+    return constraints
+
+
+def _products_with(
+    u: Products, vectors: sp.csr_array, one: Indices, others: Indices
+) -> sp.csr_array:
+    """The product of each vector in ``one`` with every vector in its row of ``others``."""
+    return u.of(vectors[one.repeat(others.shape[1])], vectors[others.ravel()])
 
 
 def one_value_for_each_product(u: Products, ends: Ends, a: Indices, b: Indices) -> Constraints:
@@ -229,6 +259,7 @@ def injected_current_limits(
     varies = np.flatnonzero((least < most).any(axis=0))  # otherwise all three say the same
     unit = 1 / largest.clip(1)  # so that a violation is measured against the largest value
     return shared.labelled(
+        Role.NEEDS_BALANCE,
         injected_circle=mul(unit, square - circle) <= 0,
         injected_low=mul(unit, at_low)[varies] <= 0,
         injected_high=mul(unit, at_high)[varies] <= 0,

@@ -12,7 +12,7 @@ from powerrelax.models.boxes import Range, current_limit, end_voltages
 from powerrelax.models.ends import has_voltage_range
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Mask
-from powerrelax.network.topology import edges_between, pairs_of
+from powerrelax.network.topology import edges_between
 
 ALMOST_A_TURN = 2 * np.pi - 1e-6  # the difference covers rounding
 
@@ -22,7 +22,7 @@ def angle_range(net: Network) -> Range:
 
     Only limits within half a turn restrict that angle. Any others are returned as infinite.
     """
-    pairs = pairs_of(net.branch)[0]
+    pairs = net.pairs
     shift = net.branch.shift[pairs.branch]
     low, high = pairs.angle_min - shift, pairs.angle_max - shift
     usable = (-np.pi < low) & (low <= high) & (high < np.pi)
@@ -35,7 +35,7 @@ def largest_log_ratio(net: Network) -> Floats:
     One limit follows from the limits on the angle and the voltages. Another follows from the limit
     on the current, because ``|z I| = 2 |sinh(ζ / 2)| sqrt(|V0| |V1|)``.
     """
-    pairs, usable = pairs_of(net.branch)[0], has_voltage_range(net)
+    pairs, usable = net.pairs, has_voltage_range(net)
     k = pairs.branch
     low_0, low_1 = (each[k] for each in end_voltages(net, net.bus.vmin))
     high_0, high_1 = (each[k] for each in end_voltages(net, net.bus.vmax))
@@ -55,7 +55,7 @@ def cycles_that_cannot_wind(net: Network, cycles: list[list[int]]) -> sp.csr_arr
     angles add up to zero. Nor can it if the limits on ζ and the shifts add up to less than a turn.
     Every other list of buses is left out, so no choice of cycles can make a bound false.
     """
-    pairs = pairs_of(net.branch)[0]
+    pairs = net.pairs
     cycle = np.repeat(np.arange(len(cycles)), [len(each) for each in cycles])
     start = np.array([bus for each in cycles for bus in each], np.intp)
     stop = np.array([bus for each in cycles for bus in each[1:] + each[:1]], np.intp)

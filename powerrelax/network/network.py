@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -21,7 +22,7 @@ from powerrelax.network.cost_table import CostSource, with_costs
 from powerrelax.network.costs import Costs, cost_tables, costs_of
 from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.network.selection import Selection
-from powerrelax.network.topology import components, first_of_each
+from powerrelax.network.topology import Pairs, components, first_of_each, pairs_of
 from powerrelax.wording import listed, summary_html
 
 
@@ -53,6 +54,11 @@ class Network:
     cost_q: Costs
     island: Indices  # of each bus
     reference: Indices  # the bus of each island whose angle is zero
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The pairs of neighbouring buses. Parallel branches belong to the same pair."""
+        return pairs_of(self.branch)
 
     @property
     def generator_count(self) -> int:
@@ -288,9 +294,11 @@ def network_of(case: Case) -> Network:
         case.name, case.base_mva, (), case, bus, gen, branch, dc, cost_p, cost_q, island, reference
     )
     for cost in (cost_p, cost_q):
-        for g in cost.curved[cost.curve[np.isnan(cost.slope)]]:
+        without_envelope = cost.curved[cost.curve[np.isnan(cost.slope)]]
+        if len(without_envelope):
+            generator = net.generator_name(without_envelope[0])
             raise CaseError(
-                f"{case.name}: the piecewise-linear cost of {net.generator_name(g)} is not convex "
+                f"{case.name}: the piecewise-linear cost of {generator} is not convex "
                 "and its output has no limits, so it has no convex envelope"
             )
     notes = _notes(net, marked, sorted({*nonconvex_p, *nonconvex_q}))

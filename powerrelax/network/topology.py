@@ -15,6 +15,7 @@ class Pairs(Part):
     """The pairs of neighbouring buses, each once.
 
     One ``branch`` represents each pair, and gives it its direction from ``f`` to ``t``.
+    ``of_branch`` has an entry for each branch, which is the position of that branch's pair.
     """
 
     branch: Indices
@@ -22,6 +23,7 @@ class Pairs(Part):
     t: Indices
     angle_min: Floats
     angle_max: Floats
+    of_branch: Indices
 
 
 def first_of_each(group: Indices, order: Indices | None = None) -> Indices:
@@ -30,8 +32,8 @@ def first_of_each(group: Indices, order: Indices | None = None) -> Indices:
     return order[np.unique(group[order], return_index=True)[1]]
 
 
-def pairs_of(branch: Branches) -> tuple[Pairs, Indices]:
-    """The pairs, with the tightest angle limits of their branches, and each branch's pair.
+def pairs_of(branch: Branches) -> Pairs:
+    """The pairs, with the tightest angle limits of their branches.
 
     The branch of least impedance represents its pair, because it carries the most power.
     """
@@ -43,7 +45,7 @@ def pairs_of(branch: Branches) -> tuple[Pairs, Indices]:
     low, high = np.full(len(first), -np.inf), np.full(len(first), np.inf)
     np.maximum.at(low, pair, np.where(forward, branch.angle_min, -branch.angle_max))
     np.minimum.at(high, pair, np.where(forward, branch.angle_max, -branch.angle_min))
-    return Pairs(first, branch.f[first], branch.t[first], low, high), pair
+    return Pairs(first, branch.f[first], branch.t[first], low, high, pair)
 
 
 def graph_of(size: int, f: Indices, t: Indices, weight: Floats) -> sp.csr_array:

@@ -7,12 +7,14 @@ counted against the result. Neumaier and Shcherbina (2004) did this for linear p
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from powerrelax.models.boxes import times
+from powerrelax.models.roles import BALANCE, Role
 from powerrelax.network.parts import Floats, Mask
-from powerrelax.proofs.program import BALANCES, CURVES, Program
+from powerrelax.proofs.program import Program
 
 EPSILON = float(np.finfo(float).eps)  # twice the relative error of one operation
 BOX_MARGIN = 1e-12  # covers the rounding in the formulas for the boxes
@@ -50,21 +52,33 @@ def proves_infeasible(program: Program, z: Floats) -> bool:
     If the cost is set to zero, a positive lower bound on it can hold only for an empty set.
     A proof that a change of 1e-9 p.u. in the data could undo does not count.
     """
-    return certified_bound(program.without_cost(), np.where(program.rows(*CURVES), 0, z), DOUBT) > 0
+    z = np.where(program.rows_for(Role.COST), 0, z)
+    return certified_bound(program.without_cost(), z, DOUBT) > 0
+
+
+def certified_mismatch(program: Program, z: Floats) -> float:
+    """A lower bound on the sum of the balances' errors, at any point that obeys the other rows.
+
+    If no balance has a multiplier above one, the errors weighted by z add up to at most that sum.
+    Rows and variable bounds that hold only where the power balances must not be used.
+    """
+    z = np.where(program.rows_for(Role.NEEDS_BALANCE | Role.COST), 0, z)
+    z = z / abs(z[program.rows_for(BALANCE)]).max(initial=1)
+    return certified_bound(replace(program.without_cost(), box=program.outer_box), z)
 
 
 def in_dual_cones(program: Program, z: Floats) -> Floats:
     """Multipliers near z that lie in the dual cones in exact arithmetic."""
     z = z.copy()
-    for block in program.blocks.values():
-        cones = z[block.rows].reshape(-1, block.width)
-        if block.cone == "nonnegative":
+    for constraint in program.constraints.values():
+        cones = z[constraint.rows].reshape(-1, constraint.width)
+        if constraint.cone == "nonnegative":
             np.maximum(cones, 0, out=cones)
-        elif block.cone == "second-order":
-            radius = np.linalg.norm(cones[:, 1:], axis=1) * (1 + (block.width + 2) * EPSILON)
+        elif constraint.cone == "second-order":
+            radius = np.linalg.norm(cones[:, 1:], axis=1) * (1 + (constraint.width + 2) * EPSILON)
             cones[:, 0] = np.maximum(cones[:, 0], radius)
-        elif block.cone == "semidefinite":
-            side = math.isqrt(block.width)
+        elif constraint.cone == "semidefinite":
+            side = math.isqrt(constraint.width)
             cones[:] = _semidefinite(cones.reshape(-1, side, side)).reshape(cones.shape)
     return z
 
@@ -97,9 +111,10 @@ def _data_in(program: Program) -> Floats:
 
     It is one for most rows, but the balance of a copper plate adds up the loads of all buses.
     """
-    count = np.where(program.rows(*CURVES), 0.0, 1.0)
+    count = np.where(program.rows_for(Role.COST), 0.0, 1.0)
     if (buses := program.columns.get("w")) is not None:
-        count[program.rows(*BALANCES) & program.rows("nonnegative")] = buses.stop - buses.start
+        plates = program.rows_for(BALANCE) & program.rows_in("nonnegative")
+        count[plates] = buses.stop - buses.start
     return count
 
 
@@ -130,7 +145,7 @@ def _least_terms(program: Program, z: Floats, doubt: float) -> Floats:
 def _dropped(program: Program, z: Floats, rows: Mask) -> Floats:
     """Zero the multipliers of every cone that has one of these rows."""
     z = z.copy()
-    for block in program.blocks.values():
-        touched = rows[block.rows].reshape(-1, block.width).any(axis=1)
-        z[block.rows].reshape(-1, block.width)[touched] = 0
+    for constraint in program.constraints.values():
+        touched = rows[constraint.rows].reshape(-1, constraint.width).any(axis=1)
+        z[constraint.rows].reshape(-1, constraint.width)[touched] = 0
     return z

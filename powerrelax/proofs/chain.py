@@ -13,10 +13,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from powerrelax.models import Choices
+from powerrelax.models.roles import Role
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Indices
 from powerrelax.proofs.certify import DOUBT, SMALLEST, certified_bound, proves_infeasible
-from powerrelax.proofs.program import CURVES, Program
+from powerrelax.proofs.program import Program
 from powerrelax.proofs.rectangles import SIDES, Rectangles, Relaxation, normals
 
 # Models divide by a voltage limit, and by the distance between the two limits of a bus. These
@@ -131,7 +132,7 @@ def margin_of(
     coefficients, constant = claim.term(model)
     doubt = 0.0
     if cutoff == math.inf:
-        z = np.where(program.rows(*CURVES), 0, z)
+        z = np.where(program.rows_for(Role.COST), 0, z)
         program, cutoff, doubt = program.without_cost(), 0.0, DOUBT
     weighted = replace(
         program,

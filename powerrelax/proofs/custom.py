@@ -18,6 +18,7 @@ from cvxpy.reductions import Dcp2Cone
 from powerrelax.errors import CaseError
 from powerrelax.models import MODELS, build_with
 from powerrelax.models.boxes import Boxed, Range
+from powerrelax.models.roles import Role, with_role
 from powerrelax.models.shared import Model
 from powerrelax.network import Network
 from powerrelax.network.network import with_linear_costs
@@ -28,6 +29,8 @@ Builder = Callable[[Network], Model]
 
 PASSES = 4  # of deriving ranges; each pass can use the ranges that the one before it found
 MARGIN = 1e-7  # widens a derived range, relatively, by far more than its rounding error
+# Users give their constraints no roles. One that replaces a balance says so by taking its label.
+BY_LABEL = {"active_balance": Role.ACTIVE_BALANCE, "reactive_balance": Role.REACTIVE_BALANCE}
 
 
 def name_of(function: Builder) -> str:
@@ -83,6 +86,7 @@ def _standard_form(model: Any) -> Model:
             label = cone.label if cone.label and cone.label not in constraints else None
             cone.label = label or f"constraint_{len(constraints)}"
             constraints[cone.label] = cone
+            with_role(BY_LABEL.get(cone.label, Role.NONE), [cone])
     parts = [*model.variables.values(), *constraints.values(), cost]
     if unset := [each for part in parts for each in part.parameters() if each.value is None]:
         raise CaseError(f"the parameter {unset[0].name()} has no value")
@@ -143,7 +147,7 @@ def _boxed(variable: cvx.Variable, name: str) -> Boxed:
 
 def _with_finite_rows(program: Program) -> Program:
     """Without inequalities such as ``x ≤ inf``, which come from limits that are absent."""
-    program = program.keeping(~(program.rows("nonnegative") & np.isposinf(program.b)))
+    program = program.keeping(~(program.rows_in("nonnegative") & np.isposinf(program.b)))
     numbers = program.a.data, program.b, program.linear, program.quadratic, [program.constant]
     if not all(np.isfinite(each).all() for each in numbers):
         raise CaseError("a coefficient or a constant of the model is NaN or infinite")
@@ -156,11 +160,13 @@ def _with_derived_ranges(program: Program, own: list[slice]) -> Program:
     A certificate minimises over the variables' ranges, so it needs them to be finite. A
     second-order cone implies linear rows too: its first entry is at least the size of any other.
     """
-    equal, nonnegative = program.rows("zero"), program.rows("zero", "nonnegative")
+    equal, nonnegative = program.rows_in("zero"), program.rows_in("zero", "nonnegative")
     each, first = sp.eye_array(len(equal), format="csr"), np.arange(len(equal))
-    for block in program.blocks.values():
-        first[block.rows] = first[block.rows][:: block.width].repeat(block.width)
-    cone = program.rows("second-order")
+    for constraint in program.constraints.values():
+        first[constraint.rows] = first[constraint.rows][:: constraint.width].repeat(
+            constraint.width
+        )
+    cone = program.rows_in("second-order")
     head, entry = each[first[cone]], each[cone]
     sums = sp.vstack([each[nonnegative], -each[equal], head + entry, head - entry])
     a, b = (sums @ program.a).tocoo(), sums @ program.b

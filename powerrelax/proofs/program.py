@@ -1,6 +1,7 @@
 """A CVXPY model in matrix form, with its rows grouped and labelled as the model wrote them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
@@ -12,22 +13,26 @@ from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, Zero
 
 from powerrelax.errors import CaseError
 from powerrelax.models.boxes import Boxed, Range
+from powerrelax.models.roles import STRENGTHENINGS, Role, implied_by, role_of
 from powerrelax.models.shared import Model
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.proofs.expressions import Affine, affine_form
 
 Cone = Literal["zero", "nonnegative", "second-order", "semidefinite"]
-BALANCES = ("active_balance", "reactive_balance")
-CURVES = ("pg_cost", "qg_cost")  # the variables and the rows of piecewise-linear costs
 
 
 @dataclass(frozen=True)
-class Block:
-    """The rows of one constraint: cones of one kind, each of ``width`` consecutive rows."""
+class Constraint:
+    """The rows of one constraint: cones of one kind, each of ``width`` consecutive rows.
+
+    ``role`` and ``implied_by`` are what the model has said about it, in ``models/roles.py``.
+    """
 
     cone: Cone
     rows: slice
     width: int = 1
+    role: Role = Role.NONE
+    implied_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +40,7 @@ class Program:
     """Minimise ``quadratic x² + linear x + constant`` over x in limits, ``A x + b`` in cones.
 
     ``box``, ``outer_box`` and ``typical`` are those of :class:`.Boxed`, for all variables together.
-    ``columns`` says where in x each variable stands.
+    ``columns`` says where in x each variable stands, and ``money`` names those that are costs.
     """
 
     quadratic: Floats
@@ -43,18 +48,19 @@ class Program:
     constant: float
     a: sp.csr_array
     b: Floats
-    blocks: dict[str, Block]
+    constraints: dict[str, Constraint]
     limits: Range
     box: Range
     outer_box: Range
     typical: Floats
     columns: dict[str, slice]
     outputs: dict[str, Affine] = field(default_factory=dict)  # the model's derived quantities
+    money: tuple[str, ...] = ()
 
     @property
     def counts(self) -> dict[str, int]:
         """The number of rows of each constraint, by its label."""
-        return {label: each.rows.stop - each.rows.start for label, each in self.blocks.items()}
+        return {label: each.rows.stop - each.rows.start for label, each in self.constraints.items()}
 
     def cost(self, x: Floats) -> float:
         return float(np.sum((self.quadratic * x + self.linear) * x) + self.constant)
@@ -62,25 +68,46 @@ class Program:
     def without_cost(self) -> "Program":
         return replace(self, quadratic=0 * self.quadratic, linear=0 * self.linear, constant=0.0)
 
-    def rows(self, *wanted: str) -> Mask:
-        """Marks the rows of the constraints that have these labels or lie in these cones."""
+    def rows(self, *labels: str) -> Mask:
+        """Marks the rows of the constraints that have these labels."""
+        return self._marked(each for label, each in self.constraints.items() if label in labels)
+
+    def rows_in(self, *cones: Cone) -> Mask:
+        """Marks the rows that lie in cones of these kinds."""
+        return self._marked(each for each in self.constraints.values() if each.cone in cones)
+
+    def rows_for(self, roles: Role) -> Mask:
+        """Marks the rows of the constraints that have any of these roles."""
+        return self._marked(each for each in self.constraints.values() if each.role & roles)
+
+    def _marked(self, constraints: Iterable[Constraint]) -> Mask:
         mask = np.zeros(len(self.b), bool)
-        for label, block in self.blocks.items():
-            mask[block.rows] = label in wanted or block.cone in wanted
+        for each in constraints:
+            mask[each.rows] = True
         return mask
 
-    def only(self, *labels: str) -> "Program":
-        """The same variables and cost, with only the constraints that have these labels."""
-        return self.keeping(self.rows(*labels))
+    def has(self, roles: Role) -> bool:
+        """Whether any constraint has any of these roles."""
+        return any(each.role & roles for each in self.constraints.values())
+
+    @property
+    def strengthening(self) -> Role:
+        """The role of the last addition that makes this model stronger than soc+, if any does."""
+        return next(filter(self.has, STRENGTHENINGS), Role.NONE)
+
+    @property
+    def blocks(self) -> dict[str, Constraint]:
+        """The name that notebooks of release 1.0.0 use for ``constraints``."""
+        return self.constraints
 
     def keeping(self, rows: Mask) -> "Program":
         """The same variables and cost, with these rows alone. Cones must stay whole."""
-        blocks, start = {}, 0
-        for label, block in self.blocks.items():
-            if count := int(rows[block.rows].sum()):
-                blocks[label] = replace(block, rows=slice(start, start + count))
+        kept, start = {}, 0
+        for label, constraint in self.constraints.items():
+            if count := int(rows[constraint.rows].sum()):
+                kept[label] = replace(constraint, rows=slice(start, start + count))
                 start += count
-        return replace(self, a=self.a[rows], b=self.b[rows], blocks=blocks)
+        return replace(self, a=self.a[rows], b=self.b[rows], constraints=kept)
 
     def values(self, x: Floats) -> dict[str, Floats]:
         """Each of the model's variables and derived quantities at x."""
@@ -93,12 +120,14 @@ class Program:
             return math.inf
         slack, sizes = self.a @ x + self.b, np.maximum(abs(self.a) @ abs(x), 1)
         outside = [np.maximum(self.limits[0] - x, x - self.limits[1]) / np.maximum(abs(x), 1)]
-        for block in self.blocks.values():
-            s, size = (each[block.rows].reshape(-1, block.width) for each in (slack, sizes))
-            if block.cone == "semidefinite":
-                side = math.isqrt(block.width)
+        for constraint in self.constraints.values():
+            s, size = (
+                each[constraint.rows].reshape(-1, constraint.width) for each in (slack, sizes)
+            )
+            if constraint.cone == "semidefinite":
+                side = math.isqrt(constraint.width)
                 distance = -np.linalg.eigvalsh(s.reshape(-1, side, side))[:, 0]
-            elif block.cone == "zero":
+            elif constraint.cone == "zero":
                 distance = abs(s[:, 0])
             else:  # an inequality is a second-order cone of width one
                 distance = np.linalg.norm(s[:, 1:], axis=1) - s[:, 0]
@@ -115,13 +144,16 @@ def program_of(model: Model) -> Program:
     read = partial(affine_form, starts=by_id, size=size)
 
     parts: list[Affine] = [(sp.csr_array((0, 2 * size)), np.empty(0))]
-    blocks: dict[str, Block] = {}
+    constraints: dict[str, Constraint] = {}
     start = 0
     for constraint in model.constraints:
-        if constraint.label is None or constraint.label in blocks:
+        if constraint.label is None or constraint.label in constraints:
             raise CaseError(f"a model cannot hold a missing or repeated label: {constraint.label}")
         cone, width, expression = _conic_form(constraint)
-        blocks[constraint.label] = Block(cone, slice(start, start + expression.size), width)
+        rows, role = slice(start, start + expression.size), role_of(constraint)
+        if cone == "semidefinite" and not role:  # a user's own matrices are treated like sdp's
+            role = Role.SDP
+        constraints[constraint.label] = Constraint(cone, rows, width, role, implied_by(constraint))
         parts.append(read(expression))
         start += expression.size
     a = sp.vstack([a for a, _ in parts], format="csr")
@@ -139,13 +171,14 @@ def program_of(model: Model) -> Program:
         constant[0],
         a,
         np.concatenate([b for _, b in parts]),
-        blocks,
+        constraints,
         tuple(np.hstack([each.limits for each in variables])),
         tuple(np.hstack([each.box for each in variables])),
         tuple(np.hstack([each.outer_box for each in variables])),
         np.concatenate([each.typical for each in variables]),
         columns,
         {name: read(each) for name, each in model.variables.items() if name not in columns},
+        tuple(each.name() for each in variables if each.is_money),
     )
 
 

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from powerrelax.models import Choices, build_with
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Indices, Mask
-from powerrelax.proofs.program import Block, Program, program_of
+from powerrelax.proofs.program import Constraint, Program, program_of
 
 SIDES = 4
 ROWS = SIDES + 1  # each rectangle adds a row for each side, and then one for its circle
@@ -91,10 +91,10 @@ class Relaxation:
         program, count = self.program, ROWS * len(known.branch)
         if not count:
             return program
-        block = Block("nonnegative", slice(len(program.b), len(program.b) + count))
+        added = Constraint("nonnegative", slice(len(program.b), len(program.b) + count))
         return replace(
             program,
             a=sp.vstack([program.a, self.cuts(known)], format="csr"),
             b=np.append(program.b, np.zeros(count)),
-            blocks=program.blocks | {LABEL: block},
+            constraints=program.constraints | {LABEL: added},
         )

@@ -11,22 +11,21 @@ import numpy as np
 from powerrelax.errors import CaseError, CaseWarning
 from powerrelax.models import MODELS, Choices, Entry, blocks, build_with, choose
 from powerrelax.network import Network
-from powerrelax.network.parts import Floats
 from powerrelax.proofs.certificate import Certificate
-from powerrelax.proofs.certify import proves_infeasible
-from powerrelax.proofs.chain import ModelSpec, Step, bound_of
+from powerrelax.proofs.chain import ModelSpec, Step
 from powerrelax.proofs.custom import Builder, CustomModel, name_of
+from powerrelax.proofs.dual_bound import DualBound
 from powerrelax.proofs.program import Program, program_of
 from powerrelax.proofs.verification import multipliers_for
 from powerrelax.results.diagnosis import Diagnosis, diagnose, diagnosis_of
 from powerrelax.results.result import Result, Status
 from powerrelax.results.solution import no_solution, solution_of
-from powerrelax.solvers.convex import Outcome, solve_convex
+from powerrelax.solvers.convex import Best, solve_convex
 from powerrelax.solvers.elastic import least_mismatch
+from powerrelax.solvers.fallback import solve_with_fallback
 from powerrelax.solvers.run import Settings
 
 CUSTOM = Entry("", "A user's model")
-LOST = 5e-5  # a bound this far below the objective, relatively, may be below a weaker model's
 DIAGNOSIS_SECONDS = 2.0  # that a diagnosis may take even if the time limit has passed
 
 
@@ -34,57 +33,59 @@ def solved(net: Network, model: str | Builder, solver: str | None, settings: Set
     """Solve a convex model, and certify the bound if the model is a relaxation."""
     choices = choose(net, model) if isinstance(model, str) else {}
     result, program = _built(net, model, choices)
-    about = MODELS.get(result.model, CUSTOM)
-    if solver == "highs" and program.rows("second-order", "semidefinite").any():
+    about, spec = MODELS.get(result.model, CUSTOM), ModelSpec(result.model, choices)
+    if solver == "highs" and program.rows_in("second-order", "semidefinite").any():
         raise CaseError(
             f"highs solves linear models only, and {result.model} has cones; use clarabel"
         )
-    outcome = solve_convex(
-        program, settings, solver, fast=about.flows_freely, bounding=about.is_relaxation
-    )
-    result = replace(result, solver=outcome.solver, status=_status(outcome))
-    result = replace(result, message=_message(outcome, about.is_relaxation))
-    bound, z = outcome.bound, outcome.z
-    if outcome.best is not None:
-        x = outcome.best.x
-        solution = solution_of(net, program, x, outcome.best.z)
-        result = replace(result, objective=program.cost(x), _solution=solution)
-        bound = min(bound, program.cost(x))  # a slightly infeasible point can cost slightly less
-        if "blocks" in choices and "stars" not in choices:  # stars replace some of the blocks
-            rank_one = blocks.has_rank_one(net, choices["blocks"], program.values(x))
-            result = replace(result, rank_one=rank_one)
     if not about.is_relaxation:
-        if bound == math.inf or outcome.ending == "infeasible":
-            message = f"{model} has no solution, which proves nothing about AC"
-            return replace(result, status="failed", message=message)
-        return result
-    if outcome.best is None and bound < math.inf and about is not CUSTOM and not about.explained_by:
+        return _approximation(result, solve_convex(program, settings, solver, bounding=False))
+
+    if program.strengthening:
+        best, prover = solve_with_fallback(net, spec, program, about.falls_back_on, settings)
+    else:
+        best = solve_convex(program, settings, solver, flows_freely=about.flows_freely)
+        prover = spec
+    result = _with_point(result, best, choices)
+    # The bound must rest on the model as it was built here, whatever a solver has made of that.
+    dual = best.dual.on(program) if best.dual and prover is spec else best.dual
+    if best.point is None and best.bound < math.inf and _has_buses(about):
         # Where the solver has stalled, the problem with slack variables may prove infeasibility.
         mismatch = least_mismatch(net, program, settings)
-        if mismatch and proves_infeasible(program, mismatch.iterate.z):
-            bound, z = math.inf, mismatch.iterate.z
+        proof = mismatch and DualBound(program, mismatch.iterate.z, try_infeasible=True)
+        if mismatch and proof and proof.value == math.inf:
+            dual, prover = proof, spec
             result = replace(result, diagnosis=diagnosis_of(net, program, mismatch))
-    result = _with_proof(result, program, choices, z, bound, settings)
-    return _at_least(result, about.falls_back_on, settings) if about.falls_back_on else result
+    if dual is None or dual.value == -math.inf:
+        return result
+    return _with_proof(result, prover, dual, settings)
 
 
-def _at_least(result: Result, weaker: str, settings: Settings) -> Result:
-    """If certifying lost much of the bound, take a weaker model's bound where that is higher."""
-    bound = -math.inf if result.lower_bound is None else result.lower_bound
-    close = result.objective is not None and result.objective - bound <= LOST * abs(
-        result.objective
-    )
-    if close or result.status == "infeasible" or not settings.seconds_left:
+def _has_buses(about: Entry) -> bool:
+    """Whether the model is known to have a balance at each bus, to which slack can be added."""
+    return about is not CUSTOM and not about.explained_by
+
+
+def _approximation(result: Result, best: Best) -> Result:
+    result = _with_point(result, best, {})
+    if best.bound == math.inf or best.termination == "infeasible":
+        message = f"{result.model} has no solution, which proves nothing about AC"
+        return replace(result, status="failed", message=message)
+    return result
+
+
+def _with_point(result: Result, best: Best, choices: Choices) -> Result:
+    """Add how the solve ended and, if it found a point, all that follows from that point."""
+    result = replace(result, solver=best.solver, status=_status(best), message=_message(best))
+    if best.point is None:
         return result
-    other = solved(result.network, weaker, None, settings)
-    if other.status == "infeasible":
-        return replace(other, model=result.model)
-    if other.lower_bound is None or other.lower_bound <= bound:
-        return result
-    message = f"{result.message}; the bound and its certificate are those of {weaker}".lstrip("; ")
-    return replace(
-        result, lower_bound=other.lower_bound, certificate=other.certificate, message=message
-    )
+    net, program, x = result.network, best.program, best.point.x
+    solution = solution_of(net, program, x, best.point.z)
+    result = replace(result, objective=program.cost(x), _solution=solution)
+    if "blocks" in choices and "stars" not in choices:  # stars replace some of the blocks
+        rank_one = blocks.has_rank_one(net, choices["blocks"], program.values(x))
+        result = replace(result, rank_one=rank_one)
+    return result
 
 
 def reused(net: Network, model: str | Builder, earlier: Any, settings: Settings) -> Result:
@@ -108,11 +109,11 @@ def reused(net: Network, model: str | Builder, earlier: Any, settings: Settings)
         z = multipliers_for(program, certificate.multipliers, "that result")
     except CaseError as error:
         raise CaseError(f"{refusal}: {error}") from None
-    bound = bound_of(program, math.inf, z)
-    if bound == -math.inf:
+    dual = DualBound(program, z, try_infeasible=True)
+    if dual.value == -math.inf:
         message = "the reused multipliers prove no finite bound; solve the model afresh"
-        result = replace(result, status="failed", message=message)
-    return _with_proof(result, program, certificate.choices, z, bound, settings)
+        return replace(result, status="failed", message=message)
+    return _with_proof(result, ModelSpec(result.model, certificate.choices), dual, settings)
 
 
 def _shape(net: Network) -> list[np.ndarray]:
@@ -133,25 +134,26 @@ def _built(net: Network, model: str | Builder, choices: Choices) -> tuple[Result
     return replace(result, model_caveat=custom.caveat, own_cost=custom.own_cost), custom.program
 
 
-def _with_proof(
-    result: Result, program: Program, choices: Choices, z: Floats, bound: float, settings: Settings
-) -> Result:
-    """Add what the multipliers prove: a bound, or infeasibility together with its diagnosis."""
-    if bound == -math.inf:
-        return result
-    z = np.nan_to_num(z, nan=0, posinf=0, neginf=0)
-    multipliers = {label: z[block.rows] for label, block in program.blocks.items()}
-    steps = (Step(ModelSpec(result.model, choices), multipliers),)
-    if bound < math.inf:
-        certificate = Certificate(result.network, bound, steps)
-        return replace(result, lower_bound=bound, certificate=certificate)
-    return replace(
-        result,
-        status="infeasible",
-        message=f"proven infeasible by {result.model}",
-        certificate=Certificate(result.network, None, steps),
-        diagnosis=result.diagnosis or _diagnosis(result, program, settings),
-    )
+def _with_proof(result: Result, prover: ModelSpec, dual: DualBound, settings: Settings) -> Result:
+    """Add what the multipliers prove: a bound, or infeasibility together with its diagnosis.
+
+    They belong to the model ``prover``, which is the result's own unless that fell back on another.
+    """
+    steps = (Step(prover, dual.multipliers),)
+    if dual.value == math.inf:
+        return replace(
+            result,
+            status="infeasible",
+            message=f"proven infeasible by {prover.name}",
+            certificate=Certificate(result.network, None, steps),
+            diagnosis=result.diagnosis or _diagnosis(result, dual.program, settings),
+        )
+    # A slightly infeasible point can cost slightly less than the bound.
+    bound = dual.value if result.objective is None else min(dual.value, result.objective)
+    if prover.name != result.model:
+        remark = f"the bound and its certificate are those of {prover.name}"
+        result = replace(result, message="; ".join(filter(None, [result.message, remark])))
+    return replace(result, lower_bound=bound, certificate=Certificate(result.network, bound, steps))
 
 
 def _diagnosis(result: Result, program: Program, settings: Settings) -> Diagnosis:
@@ -166,23 +168,23 @@ def _diagnosis(result: Result, program: Program, settings: Settings) -> Diagnosi
     return diagnosis_of(net, program, mismatch) if mismatch else diagnose(net, settings)
 
 
-def _status(outcome: Outcome) -> Status:
-    if outcome.optimal:
+def _status(best: Best) -> Status:
+    if best.optimal:
         return "optimal"
-    if outcome.ending == "time_limit":
+    if best.termination == "time_limit":
         return "time_limit"
-    return "failed" if outcome.best is None else "inaccurate"
+    return "failed" if best.point is None else "inaccurate"
 
 
-def _message(outcome: Outcome, is_relaxation: bool) -> str:
-    status, said = _status(outcome), []
-    bounded = outcome.bound > -math.inf or not is_relaxation
+def _message(best: Best) -> str:
+    status, said = _status(best), []
+    bounded = best.bound > -math.inf or not best.bounding
     if status == "time_limit":
         said.append("stopped at the time limit")
     elif status == "failed":
-        unbounded = outcome.ending == "unbounded"
+        unbounded = best.termination == "unbounded"
         said.append("the cost has no lower limit" if unbounded else "no point found")
-    elif status == "inaccurate" and bounded and np.isinf(outcome.program.box).any():
+    elif status == "inaccurate" and bounded and np.isinf(best.program.box).any():
         said.append("the bound is loose, perhaps because an output or voltage has no limits")
     elif status == "inaccurate":
         said.append("the solver's point is not accurate enough to match the bound")

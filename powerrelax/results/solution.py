@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from powerrelax.models.roles import Role
 from powerrelax.models.shared import wedges
 from powerrelax.network import Network, physics
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point, relaxed_point
-from powerrelax.proofs.program import BALANCES, Program
+from powerrelax.proofs.program import Program
 from powerrelax.results.limits import NEAR, Key, touched, with_set_points
 
 
@@ -47,14 +48,14 @@ def no_solution(net: Network) -> Solution:
 def solution_of(net: Network, program: Program, x: Floats, z: Floats) -> Solution:
     """Interpret the variables x and the multipliers z of a convex model."""
     prices = np.full((2, len(net.bus)), np.nan)
-    # Loads also enter the rows on injected power, so a balance's multiplier is then no price.
-    has_prices = not any(label.startswith("injected_") for label in program.blocks)
-    for price, label in zip(prices, BALANCES, strict=True):
-        if has_prices and (block := program.blocks.get(label)):
-            if block.cone == "zero":
-                price[:] = z[block.rows]
-            elif len(z[block.rows]) == len(net.reference):  # one copper plate for each island
-                price[:] = z[block.rows][net.island]
+    # Loads also enter the rows that need the balance, so a balance's multiplier is then no price.
+    if not program.has(Role.NEEDS_BALANCE):
+        for price, role in zip(prices, (Role.ACTIVE_BALANCE, Role.REACTIVE_BALANCE), strict=True):
+            rows = program.rows_for(role)
+            if program.rows_in("zero")[rows].any():
+                price[:] = z[rows]
+            elif rows.sum() == len(net.reference):  # one copper plate for each island
+                price[:] = z[rows][net.island]
     values, slack = program.values(x), None
     point = relaxed_point(net, values)
     if "current" in values:
@@ -79,7 +80,7 @@ def _priced(net: Network, program: Program, x: Floats, z: Floats) -> dict[Key, M
         if name in columns:
             priced[kind, f"{letter}min"] = at_low[columns[name]]
             priced[kind, f"{letter}max"] = at_high[columns[name]]
-    if "rated_from" in program.blocks:  # a relaxed current can be above what its flow needs
+    if "rated_from" in program.constraints:  # a relaxed current can be above what its flow needs
         room, point = program.a @ x + program.b, relaxed_point(net, program.values(x))
         thermal = touched(net, point)["branch", "thermal"] & ~branch.limits_current
         for label, rate in zip(("rated_from", "rated_to"), branch.end_rates, strict=True):
@@ -90,7 +91,7 @@ def _priced(net: Network, program: Program, x: Floats, z: Floats) -> dict[Key, M
         flows = [at_either[columns[name]] for name in ("p_from", "q_from", "p_to", "q_to")]
         priced["branch", "thermal"] = np.any(flows, axis=0)
         limited = wedges(branch.angle_min, branch.angle_max)
-        for label in {"angle_min", "angle_max"} & set(program.blocks):
+        for label in {"angle_min", "angle_max"} & set(program.constraints):
             priced["branch", label] = np.zeros(len(branch), bool)
-            priced["branch", label][limited] = z[program.blocks[label].rows] > least
+            priced["branch", label][limited] = z[program.constraints[label].rows] > least
     return priced

@@ -10,7 +10,7 @@ from powerrelax.network import Network
 from powerrelax.proofs.chain import ModelSpec
 from powerrelax.results.result import Result
 from powerrelax.results.solving import solve
-from powerrelax.search.tightening import Model, Models
+from powerrelax.search.tightening import ModelState, TighteningModels
 from powerrelax.search.workers import Workers
 
 QUICK_MODELS = ("cp", "nf", "soc+")  # always solved, so that even a huge network gets a bound
@@ -63,7 +63,7 @@ def next_model(models: list[str], unit: float, seconds_left: float) -> str:
     return [*cheap, *reversed(in_time), *models][0]
 
 
-def models_for_tightening(workers: Workers, results: dict[str, Result]) -> Models | None:
+def models_for_tightening(workers: Workers, results: dict[str, Result]) -> TighteningModels | None:
     """The models that bound tightening may use, or None if none of them could be solved."""
     record = workers.record
     solved = [results[model] for model in ("star", "cycle") if model in results]
@@ -87,7 +87,7 @@ def copies_in_memory(net: Network, model: str) -> int:
 
 def _models(
     net: Network, cycle_seconds: float, of_star: tuple[float, float | None] | None, seconds: float
-) -> Models:
+) -> TighteningModels:
     """The strong model gets the largest blocks, if it then takes at most half of the time left."""
     offer = cliques.choose(net)
     small, large = offer.choices[offer.inner], offer.choices[offer.outer]
@@ -96,12 +96,14 @@ def _models(
     strong_seconds = star_seconds + cycle_seconds * max(effort - 1, 0)
     if strong_seconds > seconds / 2:
         large, strong_seconds = small, star_seconds
-    cycle = Model(ModelSpec("cycle", small), cycle_seconds)
+    cycle = ModelState(ModelSpec("cycle", small), cycle_seconds)
     if star_bound is None:
-        strong = Model(ModelSpec("cycle", large), strong_seconds)
-        return Models(cycle, None, None if large is small else strong)
+        strong = ModelState(ModelSpec("cycle", large), strong_seconds)
+        return TighteningModels(cycle, None, None if large is small else strong)
     specs = [ModelSpec("star", star.choose(net, each["blocks"])) for each in (small, large)]
-    return Models(cycle, Model(specs[0], star_seconds, star_bound), Model(specs[1], strong_seconds))
+    return TighteningModels(
+        cycle, ModelState(specs[0], star_seconds, star_bound), ModelState(specs[1], strong_seconds)
+    )
 
 
 def _solve(net: Network, model: str, seconds: float) -> Result:

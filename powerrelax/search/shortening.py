@@ -33,8 +33,8 @@ def _reach(program: Program) -> Floats:
     with np.errstate(invalid="ignore"):
         least, most = range_over(program.a, *program.box)
         reach = np.nan_to_num(np.maximum(abs(least + program.b), abs(most + program.b)), nan=1e300)
-    for block in program.blocks.values():
-        cones = reach[block.rows].reshape(-1, block.width)
+    for constraint in program.constraints.values():
+        cones = reach[constraint.rows].reshape(-1, constraint.width)
         cones[:] = cones.max(axis=1, keepdims=True)
     return reach
 
@@ -42,10 +42,10 @@ def _reach(program: Program) -> Floats:
 def _folded(program: Program, z: Floats) -> Floats:
     """Add each matrix's upper triangle to its lower one, since only its symmetric part counts."""
     z = z.copy()
-    for block in program.blocks.values():
-        if block.cone == "semidefinite":
-            side = math.isqrt(block.width)
-            matrices = z[block.rows].reshape(-1, side, side)
+    for constraint in program.constraints.values():
+        if constraint.cone == "semidefinite":
+            side = math.isqrt(constraint.width)
+            matrices = z[constraint.rows].reshape(-1, side, side)
             matrices[:] = np.tril(matrices) + np.tril(matrices.mT, -1)
     return z
 

@@ -11,16 +11,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from powerrelax.models.roles import BALANCE
 from powerrelax.network import physics
 from powerrelax.network.parts import Complexes, Floats, Indices
 from powerrelax.network.physics import Point
 from powerrelax.proofs.chain import ModelSpec, Side, Step, VoltageBound, bound_of, margin_of
 from powerrelax.proofs.packing import Packed
-from powerrelax.proofs.program import BALANCES, Program
-from powerrelax.proofs.rectangles import LABEL, ROWS, Rectangles, Relaxation
+from powerrelax.proofs.program import Program
+from powerrelax.proofs.rectangles import LABEL, ROWS, SIDES, Rectangles, Relaxation
 from powerrelax.results.diagnosis import Diagnosis, diagnose
 from powerrelax.search.shortening import shortened
-from powerrelax.solvers.conic import CAREFUL, Answer, Conic
+from powerrelax.solvers.conic import Answer, Conic, CostLimit, Ratio
 from powerrelax.solvers.run import Settings
 
 # A variable bound gives up these shares of its distance from the relaxed optimum:
@@ -51,11 +52,24 @@ class Optimum:
 
 
 @dataclass(frozen=True, eq=False)
+class Finding:
+    """A step but for its model. Steps must share one ModelSpec, which no other process can give."""
+
+    multipliers: Packed
+    cutoff: float
+    uses: Indices
+    claim: Side | VoltageBound | None = None
+
+    def as_step(self, model: ModelSpec) -> Step:
+        return Step(model, self.multipliers, self.cutoff, self.uses, self.claim)
+
+
+@dataclass(frozen=True, eq=False)
 class CostBound:
     """A certified bound, which is at most the cutoff. It is infinite if no point is feasible."""
 
     value: float
-    step: Step
+    finding: Finding
     seconds: float
     optimum: Optimum | None
     diagnosis: Diagnosis | None
@@ -78,71 +92,66 @@ def built(model: bytes) -> tuple[Relaxation, Conic]:
 
 
 def bound_cost(problem: Problem, accuracy: float, seconds: float) -> CostBound:
-    """Minimise the cost within the rectangles. If certifying loses much, solve more carefully."""
+    """Minimise the cost within the rectangles."""
     settings = Settings(time.monotonic() + seconds)
     model, conic = built(problem.model)
-    began, cuts = time.monotonic(), model.cuts(problem.rectangles)
-    tries = []
-    for options in ({}, CAREFUL):
-        answer = conic.least_cost(cuts, accuracy, settings.seconds_left, **options)
-        program, z, step = _shortened_step(model, problem, answer.z, accuracy / 2)
-        tries.append((bound_of(program, problem.cutoff, z), step, answer))
-        loss = min(problem.cutoff, program.cost(answer.x)) - tries[-1][0]
-        if loss <= 10 * accuracy or time.monotonic() - began > settings.seconds_left:
-            break
-    value, step, answer = max(tries, key=lambda each: each[0])
+    began = time.monotonic()
+    answer = conic.least_cost(model.cuts(problem.rectangles), accuracy, settings)
+    program, z, finding = _shortened(model, problem, answer.z, accuracy / 2)
+    value = bound_of(program, problem.cutoff, z)
     optimum = _optimum(model, problem.rectangles, answer) if np.isfinite(answer.x).all() else None
     diagnosis = diagnose(model.net, settings) if value == math.inf else None
-    return CostBound(value, step, time.monotonic() - began, optimum, diagnosis)
+    return CostBound(value, finding, time.monotonic() - began, optimum, diagnosis)
 
 
 def bound_variable(
     problem: Problem, goal: Goal, outputs: Floats, room: float, seconds: float
-) -> Step | None:
+) -> Finding | None:
     """Minimise one variable under the cutoff, which is about ``room`` above the least cost.
 
     Returns None if the solver fails. ``outputs`` and ``room`` only scale the problem.
     """
     model, conic = built(problem.model)
-    claim, net = goal.claim, model.net
-    numerator, denominator, least_denominator = replace(claim, end=0).term(model)[0], None, 1.0
-    if isinstance(claim, Side):
-        k = claim.branch
-        denominator = model.side(k, 0, -1)
-        least_denominator = (net.bus.vmin[net.branch.f[k]] / net.branch.tap[k]) ** 2
+    settings = Settings(time.monotonic() + seconds)
+    ratio, least_denominator = _ratio_of(model, goal)
+    limit = CostLimit(problem.cutoff, room, outputs) if problem.cutoff < math.inf else None
     with np.errstate(all="ignore"):
-        answer = conic.least_ratio(
-            model.cuts(problem.rectangles),
-            numerator,
-            denominator,
-            problem.cutoff,
-            centre=goal.centre,
-            span=goal.span,
-            near=outputs,
-            room=room,
-            seconds=seconds,
-        )
+        answer = conic.least_ratio(model.cuts(problem.rectangles), ratio, limit, settings)
     if not (math.isfinite(answer.value) and 0 < answer.weight < math.inf):
         return None
-    claim = replace(claim, end=goal.centre + answer.value, weight=answer.weight)
+    claim = replace(goal.claim, end=goal.centre + answer.value, weight=answer.weight)
     distance = max(abs(answer.value), goal.span / 5)
     loss = SHORTENING_LOSS * distance * claim.weight
-    program, z, step = _shortened_step(model, problem, answer.z, loss)
+    program, z, finding = _shortened(model, problem, answer.z, loss)
 
     # The margin must be positive. Lowering the end by d adds at least d times the denominator.
     margin = margin_of(model, program, claim, problem.cutoff, z) / claim.weight
     end = claim.end + min(margin - ROUNDING_MARGIN * distance, 0) / least_denominator
-    return replace(step, claim=replace(claim, end=float(end))) if math.isfinite(end) else None
+    claim = replace(claim, end=float(end))
+    # Later steps rest on this one, so it is kept only if it passes the check that verify makes.
+    is_proven = math.isfinite(end) and margin_of(model, program, claim, problem.cutoff, z) > 0
+    return replace(finding, claim=claim) if is_proven else None
 
 
-def _shortened_step(
+def _ratio_of(model: Relaxation, goal: Goal) -> tuple[Ratio, float]:
+    """What to minimise for this goal, and the least value that its denominator can take."""
+    net, claim = model.net, goal.claim
+    numerator, _ = replace(claim, end=0).term(model)
+    if isinstance(claim, VoltageBound):
+        return Ratio(numerator, None, goal.centre, goal.span), 1.0
+    k = claim.branch
+    squared_voltage = model.side(k, normal=0, end=-1)
+    least = (net.bus.vmin[net.branch.f[k]] / net.branch.tap[k]) ** 2
+    return Ratio(numerator, squared_voltage, goal.centre, goal.span), least
+
+
+def _shortened(
     model: Relaxation, problem: Problem, z: Floats, loss: float
-) -> tuple[Program, Floats, Step]:
-    """The step's model is left blank, because steps must share the search's own ModelSpec."""
+) -> tuple[Program, Floats, Finding]:
+    """The program with only the rectangles that matter, and its multipliers with fewer digits."""
     kept, z = shortened(model.within(problem.rectangles), z, loss)
     program = model.within(problem.rectangles.only(kept))
-    step = Step(ModelSpec(""), Packed.of(program, z), problem.cutoff, problem.uses[kept])
-    return program, z, step
+    return program, z, Finding(Packed.of(program, z), problem.cutoff, problem.uses[kept])
 
 
 def _optimum(model: Relaxation, rectangles: Rectangles, answer: Answer) -> Optimum:
@@ -153,9 +162,10 @@ def _optimum(model: Relaxation, rectangles: Rectangles, answer: Answer) -> Optim
         w = values["w"][branch.f] / branch.tap**2
         ratio = physics.series_power(net, point) / w
         slack = np.nan_to_num(values["current"] / w - abs(ratio) ** 2, posinf=0).clip(0)
-    prices = abs(np.array([z[program.blocks[label].rows] for label in BALANCES]))
+    prices = abs(z[program.rows_for(BALANCE)]).reshape(2, -1)
     active, reactive = (prices[:, branch.f] + prices[:, branch.t]) / 2
     loss_price = w * (abs(branch.r) * active + abs(branch.x) * reactive)
     cut_price = np.zeros(len(branch))
-    cut_price[rectangles.branch] = z[program.rows(LABEL)][ROWS - 1 :: ROWS]
+    on_rectangles = z[program.rows(LABEL)].reshape(-1, ROWS)
+    cut_price[rectangles.branch] = on_rectangles[:, SIDES]  # the circle comes after the sides
     return Optimum(point, ratio, slack, loss_price, w * cut_price, answer.x[program.quadratic != 0])

@@ -16,7 +16,6 @@ import numpy as np
 from powerrelax.proofs.certificate import Certificate
 from powerrelax.proofs.chain import (
     ModelSpec,
-    Step,
     VoltageBound,
     rectangles_of,
     with_voltage_bounds,
@@ -28,6 +27,7 @@ from powerrelax.search.proof import Ending
 from powerrelax.search.steps import ProvenBounds, pruned
 from powerrelax.search.subproblems import (
     CostBound,
+    Finding,
     Goal,
     Optimum,
     Problem,
@@ -47,7 +47,7 @@ FINEST, COARSEST = 1e-6, 1e-4  # but within these shares of the cost
 
 
 @dataclass(eq=False)
-class Model:
+class ModelState:
     """A relaxation, and how it did when it was last solved for the cost."""
 
     spec: ModelSpec
@@ -57,16 +57,16 @@ class Model:
     ended: float = -math.inf  # when that solve ended; infinity while another is running
 
 
-class Models(NamedTuple):
-    cycle: Model  # the quick model at first
-    star: Model | None  # takes its place if cycle is not going to overtake it
-    strong: Model | None
+class TighteningModels(NamedTuple):
+    cycle: ModelState  # the quick model at first
+    star: ModelState | None  # takes its place if cycle is not going to overtake it
+    strong: ModelState | None
 
 
 class Tightening:
     """The loop, and what it keeps from one round to the next."""
 
-    def __init__(self, workers: Workers, restarts: Restarts, models: Models):
+    def __init__(self, workers: Workers, restarts: Restarts, models: TighteningModels):
         self.workers, self.record, self.restarts = workers, workers.record, restarts
         self.quick, self.star, self.strong = models
         self.proven, self.chooser = ProvenBounds(self.record.net), Chooser(self.record.net)
@@ -116,7 +116,7 @@ class Tightening:
             goals += self.chooser.voltages(strong.optimum, VOLTAGES_PER_ROUND)
         return goals
 
-    def is_behind(self, star: Model, rise: float) -> bool:
+    def is_behind(self, star: ModelState, rise: float) -> bool:
         """Whether cycle will end below star's first bound, while there is still time for star.
 
         Later rounds are expected to gain half of this round's ``rise``, on average.
@@ -125,7 +125,7 @@ class Tightening:
         in_time = rounds >= FEWEST_STAR_ROUNDS * STAR_SLOWDOWN
         return in_time and self.quick.bound + max(rise, 0) * rounds / 2 < star.bound
 
-    def switch_to(self, star: Model) -> None:
+    def switch_to(self, star: ModelState) -> None:
         self.workers.finish()  # a running solve of the strong model would compare it with cycle
         self.advantage = max(self.expected_bound - star.bound, 0)
         self.round_seconds *= STAR_SLOWDOWN
@@ -162,7 +162,7 @@ class Tightening:
         return self.quick.bound + self.advantage
 
     @property
-    def useful_strong(self) -> Model | None:
+    def useful_strong(self) -> ModelState | None:
         """The strong model, unless it has turned out to add next to nothing to the quick one."""
         gap = min(self.target - self.record.bound, self.cost_scale)
         untried = self.strong is not None and self.strong.bound == -math.inf
@@ -198,7 +198,7 @@ class Tightening:
         model = with_voltage_bounds(self.record.net, voltages), spec.name, spec.choices
         return Problem(pickle.dumps(model), rectangles_of(steps, uses), uses, self.cutoff.value)
 
-    def cost_task(self, model: Model) -> tuple[Task, Receiver]:
+    def cost_task(self, model: ModelState) -> tuple[Task, Receiver]:
         """New voltage limits mean building the model anew, so only the strong one gets them."""
         spec, model.ended = model.spec, math.inf
         if model is self.strong:
@@ -215,24 +215,35 @@ class Tightening:
             if self.seconds_to_spare() > 0:
                 yield partial(bound_variable, self.problem(self.quick.spec), goal, outputs, room)
 
-    def receive_variable(self, step: Step | None) -> None:
+    def receive_variable(self, finding: Finding | None) -> None:
         self.record.subproblems += 1
-        if step:
-            self.proven.steps.append(replace(step, model=self.quick.spec))
+        if finding:
+            self.proven.steps.append(finding.as_step(self.quick.spec))
 
-    def receive_cost(self, model: Model, spec: ModelSpec, quick: float, found: CostBound) -> None:
-        """``quick`` was the quick model's bound when this task was made."""
+    def receive_cost(
+        self, model: ModelState, spec: ModelSpec, quick_bound: float, found: CostBound
+    ) -> None:
+        """``quick_bound`` was the quick model's bound when this task was made."""
         model.seconds, model.ended = found.seconds, self.record.seconds
         if found.value == -math.inf:
             return
-        is_first, model.bound = model.bound == -math.inf, found.value
-        if found.optimum and found.value < found.step.cutoff:
+        # A bound that has reached the cutoff says nothing about where the model's optimum lies.
+        if found.optimum and found.value < found.finding.cutoff:
             model.optimum, self.restarts.relaxed = found.optimum, found.optimum.point
             if model is self.strong:
-                self.advantage = max(found.value - quick, 0)
-                if is_first:  # the advantage was there all along, so it is not progress
-                    self.cutoff.bounds = [each + self.advantage for each in self.cutoff.bounds]
-        steps = pruned([*self.proven.steps, replace(found.step, model=spec)])
+                self.note_advantage(found.value - quick_bound, is_first=model.bound == -math.inf)
+        model.bound = found.value
+        self.report(spec, found)
+
+    def note_advantage(self, lead: float, *, is_first: bool) -> None:
+        """Keep the strong model's lead over the quick one."""
+        self.advantage = max(lead, 0)
+        if is_first:  # the advantage was there all along, so it must not count as progress
+            self.cutoff.bounds = [each + self.advantage for each in self.cutoff.bounds]
+
+    def report(self, spec: ModelSpec, found: CostBound) -> None:
+        """Give the record a certificate, with the steps that this bound depends on."""
+        steps = pruned([*self.proven.steps, found.finding.as_step(spec)])
         claim = None if found.value == math.inf else found.value
-        name = spec.name + " with tightened bounds" * (len(steps) > 1)
+        name = f"{spec.name} with tightened bounds" if len(steps) > 1 else spec.name
         self.record.add_bound(name, Certificate(self.record.net, claim, steps), found.diagnosis)

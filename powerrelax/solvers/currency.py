@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from powerrelax.models.roles import Role
 from powerrelax.network.parts import Floats
-from powerrelax.proofs.program import CURVES, Program
+from powerrelax.proofs.program import Program
 
 HIGHEST_PRICE = 4.0**6  # the highest marginal cost after rescaling: about $40/MWh, per p.u.
 
@@ -25,11 +26,16 @@ class Exchange:
     x: Floats
     z: Floats
 
+    @property
+    def small_cost(self) -> float:
+        """The cost of 0.001 p.u. at the highest price, in the user's currency."""
+        return self.cost * 1e-3 * float(abs(self.program.linear).max(initial=0))
+
 
 def exchanged(program: Program) -> Exchange:
     """Rescale the objective, and the variables and rows that model piecewise-linear costs."""
-    heights, segments = np.zeros(len(program.linear), bool), program.rows(*CURVES)
-    for name in set(CURVES) & set(program.columns):
+    heights, segments = np.zeros(len(program.linear), bool), program.rows_for(Role.COST)
+    for name in program.money:
         heights[program.columns[name]] = True
     slopes = [program.linear[~heights], 2 * program.quadratic]
     if heights.any() and program.linear[heights].any():

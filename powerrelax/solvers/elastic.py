@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from powerrelax.models.roles import BALANCE, Role
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats
-from powerrelax.proofs.certify import certified_bound
-from powerrelax.proofs.program import BALANCES, CURVES, Program
+from powerrelax.proofs.certify import certified_mismatch
+from powerrelax.proofs.program import Program
 from powerrelax.solvers import tunings
 from powerrelax.solvers.interior import run_clarabel
 from powerrelax.solvers.run import Iterate, Settings
@@ -35,42 +36,45 @@ class Mismatch:
 
 def least_mismatch(net: Network, program: Program, settings: Settings) -> Mismatch | None:
     """Try slack in the active balances alone, and then in both kinds. None if neither helps."""
-    for kinds in (1, 2):
-        if settings.seconds_left and (found := _elastic(net, program, settings, kinds)):
+    for reactive in (False, True):
+        if settings.seconds_left and (found := _elastic(net, program, settings, reactive=reactive)):
             return found
     return None
 
 
-def _elastic(net: Network, program: Program, settings: Settings, kinds: int) -> Mismatch | None:
-    # Rows that are derived from the injected power hold only where the buses balance exactly.
-    unused = ("injected_", *BALANCES[kinds:], *CURVES)
-    labels = [label for label in program.blocks if not label.startswith(unused)]
-    part, load = program.only(*labels).without_cost(), np.ravel([net.bus.pd, net.bus.qd][:kinds])
-    balance, size = part.rows(*BALANCES), len(program.linear)
-    put = sp.eye_array(len(part.b), format="csc")[:, balance]
-    zero, one, endless = np.zeros(3 * len(load)), np.ones(len(load)), np.full(2 * len(load), np.inf)
-    # Three slack variables for each balance shed load, add power beyond that, and remove power.
-    low, high = zero, np.concatenate([load.clip(0), endless])
-    elastic = replace(
-        part,
-        a=sp.hstack([part.a, put, put, -put], format="csr"),
-        linear=np.concatenate([part.linear, one, PREMIUM * one, PREMIUM * one]),
-        quadratic=np.append(part.quadratic, zero),
-        limits=(np.append(part.limits[0], low), np.append(part.limits[1], high)),
-        outer_box=(np.append(part.outer_box[0], low), np.append(part.outer_box[1], high)),
-        typical=np.append(part.typical, zero + 1),
-    )
-    plain = {"stretch": 1, "weight": 1}
-    tuning = (tunings.for_strong_model(program) or [plain])[0]
+def _elastic(
+    net: Network, program: Program, settings: Settings, *, reactive: bool
+) -> Mismatch | None:
+    """Unless ``reactive``, the reactive balances are left out, and so need no slack."""
+    unused = Role.NEEDS_BALANCE | Role.COST | (Role.NONE if reactive else Role.REACTIVE_BALANCE)
+    kept = ~program.rows_for(unused)
+    loads = np.array([net.bus.pd, net.bus.qd] if reactive else [net.bus.pd])
+    elastic = _with_slack(program.keeping(kept).without_cost(), loads.ravel())
+    tuning = tunings.STRONG[program.strengthening][0] if program.strengthening else tunings.PLAIN
     found = run_clarabel(elastic, settings, **tuning)
-    if found.ending != "solved":
+    if found.termination != "solved":
         return None
-    # With multipliers of at most one on the balances, the bound is one on the summed mismatch.
+    x, slack = np.split(found.x, [len(program.linear)])
     z = np.zeros(len(program.b))
-    z[program.rows(*labels)] = found.z / max(abs(found.z[balance]).max(), 1)
-    total = certified_bound(replace(program.without_cost(), box=program.outer_box), z)
-    shed, added, taken = found.x[size:].reshape(3, kinds, -1)
+    z[kept] = found.z / abs(found.z[elastic.rows_for(BALANCE)]).max(initial=1)
+    shed, added, removed = slack.reshape(3, *loads.shape)
     shortfall = np.zeros((2, len(net.bus)))
-    shortfall[:kinds] = shed + added - taken
-    iterate = replace(found, x=found.x[:size], z=z)
-    return Mismatch(total, shortfall, kinds == 2, iterate) if total > 0 else None
+    shortfall[: len(loads)] = shed + added - removed
+    total = certified_mismatch(program, z)
+    return Mismatch(total, shortfall, reactive, replace(found, x=x, z=z)) if total > 0 else None
+
+
+def _with_slack(program: Program, load: Floats) -> Program:
+    """Three slack variables for each balance shed load, add power beyond that, and remove power."""
+    put = sp.eye_array(len(program.b), format="csc")[:, program.rows_for(BALANCE)]
+    zero, one, endless = np.zeros(3 * len(load)), np.ones(len(load)), np.full(2 * len(load), np.inf)
+    low, high = zero, np.concatenate([load.clip(0), endless])
+    return replace(
+        program,
+        a=sp.hstack([program.a, put, put, -put], format="csr"),
+        linear=np.concatenate([program.linear, one, PREMIUM * one, PREMIUM * one]),
+        quadratic=np.append(program.quadratic, zero),
+        limits=(np.append(program.limits[0], low), np.append(program.limits[1], high)),
+        outer_box=(np.append(program.outer_box[0], low), np.append(program.outer_box[1], high)),
+        typical=np.append(program.typical, zero + 1),
+    )

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Generator
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -11,10 +12,10 @@ import scipy.sparse as sp
 from powerrelax.network.parts import Floats
 from powerrelax.network.topology import incidence
 from powerrelax.proofs.program import Program
-from powerrelax.solvers.run import Ending, Iterate, Settings
+from powerrelax.solvers.run import Iterate, Settings, Termination
 from powerrelax.solvers.scaling import Scaled, scale
 
-ENDINGS: dict[str, Ending] = {
+TERMINATIONS: dict[str, Termination] = {
     "Solved": "solved",
     "AlmostSolved": "solved",
     "PrimalInfeasible": "infeasible",
@@ -26,95 +27,120 @@ ENDINGS: dict[str, Ending] = {
 StopRule = Callable[[Any], bool]  # is given Clarabel's progress after each iteration
 
 
+class ConicForm(NamedTuple):
+    """Minimise ``second x² / 2 + linear x`` subject to ``b - a x`` lying in the cones."""
+
+    second: Floats
+    linear: Floats
+    a: sp.csc_array
+    b: Floats
+    cones: list[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Driver:
+    """A program that is scaled for Clarabel under one tuning. Every run of Clarabel starts here."""
+
+    scaled: Scaled
+    weight: float
+    most_fill: float
+    options: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        program: Program,
+        *,
+        stretch: float,
+        weight: float,
+        screen: bool = False,
+        even_rows: bool = False,
+        matrix_size: float = 1,
+        most_fill: float = math.inf,
+        **options: Any,
+    ) -> "Driver":
+        """The keywords are the keys of a tuning. The first of them go to :func:`.scale`.
+
+        The cost is scaled so that its largest coefficient is ``weight``. If the factor has more
+        than ``most_fill`` entries for each entry of the rows, a supernodal factorisation is used.
+        The other ``options`` are Clarabel's own settings.
+        """
+        scaled = scale(
+            program, stretch=stretch, screen=screen, even_rows=even_rows, matrix_size=matrix_size
+        )
+        return cls(scaled, weight, most_fill, {"equilibrate_enable": not even_rows} | options)
+
+    def with_cuts(self, cuts: sp.csr_array) -> "Driver":
+        return replace(self, scaled=self.scaled.with_cuts(cuts))
+
+    def minimize_cost(self, settings: Settings, stop: StopRule) -> Iterate:
+        """Solve the program, and give the answer in the program's own units."""
+        scaled = self.scaled
+        factor, (linear, second) = self.weight / scaled.largest_cost, scaled.objective()
+        a, b = -scaled.rows[:, :-1], scaled.rows[:, [-1]].toarray()[:, 0]
+        problem = ConicForm(factor * second, factor * linear, a, b, scaled.cones)
+        found = self.solve(problem, settings, stop)
+        x, z = scaled.lift @ np.append(found.x, 1), scaled.back @ found.z / factor
+        return replace(found, x=x, z=z)
+
+    def solve(self, problem: ConicForm, settings: Settings, stop: StopRule) -> Iterate:
+        """Run Clarabel on a problem that was made from the scaled program."""
+        solver = self._solver(problem, settings)
+        errors: list[BaseException] = []
+        callback = _callback(stop, errors)
+        next(callback)
+        solver.set_termination_callback(callback.send)
+        try:
+            solution = solver.solve()
+        except BaseException as error:
+            # Clarabel panics if a step overflows in a matrix. Its exception has no class to import.
+            if type(error).__name__ != "PanicException":
+                raise
+            x, z = np.full(len(problem.linear), np.nan), np.zeros(len(problem.b))
+            return Iterate("clarabel", "stalled", x, z)
+        if errors:
+            raise errors[0]
+        termination = TERMINATIONS.get(str(solution.status), "stalled")
+        return Iterate("clarabel", termination, np.array(solution.x), np.array(solution.z))
+
+    def _solver(self, problem: ConicForm, settings: Settings) -> Any:
+        chosen = clarabel.DefaultSettings()
+        common = {
+            "verbose": settings.verbose,
+            "time_limit": settings.seconds_left,
+            "chordal_decomposition_enable": False,
+            "max_threads": 1,
+            "direct_solve_method": "qdldl",
+        }
+        for name, value in (common | self.options).items():
+            setattr(chosen, name, value)
+        second, linear, a, b, cones = problem
+        arguments = _hessian(second, a, cones), linear, a, b, cones
+        solver = clarabel.DefaultSolver(*arguments, chosen)
+        if solver.get_info().linsolver.nnzL <= self.most_fill * max(a.nnz, 1):
+            return solver
+        del solver  # so that the two factors are never in memory together
+        chosen.direct_solve_method = "faer"
+        return clarabel.DefaultSolver(*arguments, chosen)
+
+
 def run_clarabel(
-    program: Program,
-    settings: Settings,
-    stretch: float,
-    weight: float,
-    screen: bool = False,
-    even_rows: bool = False,
-    matrix_size: float = 1,
-    enough: float = 0.0,
-    **options: Any,
+    program: Program, settings: Settings, enough: float = 0.0, **tuning: Any
 ) -> Iterate:
     """Scale a program and solve it once. The caller must check the answer against the program.
 
-    ``stretch``, ``screen``, ``even_rows`` and ``matrix_size`` are explained at :func:`.scale`. The
-    cost is scaled so that its largest coefficient is ``weight``. The run ends early when the
-    relative duality gap falls to ``enough``. ``options`` are Clarabel's own settings.
+    The run ends early when the relative duality gap falls to ``enough``. The other keywords are
+    those of :meth:`Driver.of`.
     """
-    scaled = scale(program, stretch, screen, even_rows, matrix_size)
-    fixed_cost = scaled.fixed_cost * weight / scaled.largest_cost
+    driver = Driver.of(program, **tuning)
+    fixed_cost = driver.scaled.fixed_cost * driver.weight / driver.scaled.largest_cost
 
     def is_enough(info: Any) -> bool:
         # Clarabel's own relative gap omits the fixed cost, and turns absolute below a cost of one.
         near = info.gap_abs <= enough * abs(info.cost_primal + fixed_cost)
         return bool(enough and near and max(info.res_primal, info.res_dual) <= enough / 10)
 
-    options = {"equilibrate_enable": not even_rows} | options
-    return minimize_cost(scaled, settings, weight, is_enough, options)
-
-
-def minimize_cost(
-    scaled: Scaled, settings: Settings, weight: float, stop: StopRule, options: dict[str, Any]
-) -> Iterate:
-    """Solve a program that is already scaled, and give the answer in the program's own units."""
-    factor, (linear, second) = weight / scaled.largest_cost, scaled.objective()
-    a, b = -scaled.rows[:, :-1], scaled.rows[:, [-1]].toarray()[:, 0]
-    problem = factor * second, factor * linear, a, b, scaled.cones
-    found = call_clarabel(*problem, settings, stop, options)
-    x, z = scaled.lift @ np.append(found.x, 1), scaled.back @ found.z / factor
-    return Iterate("clarabel", found.ending, x, z)
-
-
-def call_clarabel(
-    second: Floats,
-    linear: Floats,
-    a: sp.csc_array,
-    b: Floats,
-    cones: list[Any],
-    settings: Settings,
-    stop: StopRule,
-    options: dict[str, Any],
-) -> Iterate:
-    """Minimise ``second x² / 2 + linear x`` subject to ``b - a x`` lying in the cones.
-
-    ``options`` are Clarabel's own settings, and one of ours: if the factor has more than
-    ``most_fill`` entries for each entry of ``a``, a supernodal factorisation is used.
-    """
-    chosen = clarabel.DefaultSettings()
-    common = {
-        "verbose": settings.verbose,
-        "time_limit": settings.seconds_left,
-        "chordal_decomposition_enable": False,
-        "max_threads": 1,
-        "direct_solve_method": "qdldl",
-    }
-    options = common | options
-    most_fill = options.pop("most_fill", math.inf)
-    for name, value in options.items():
-        setattr(chosen, name, value)
-    problem = _hessian(second, a, cones), linear, a, b, cones
-    solver = clarabel.DefaultSolver(*problem, chosen)
-    if solver.get_info().linsolver.nnzL > most_fill * a.nnz:
-        del solver  # so that the two factors are never in memory together
-        chosen.direct_solve_method = "faer"
-        solver = clarabel.DefaultSolver(*problem, chosen)
-    errors: list[BaseException] = []
-    callback = _callback(stop, errors)
-    next(callback)
-    solver.set_termination_callback(callback.send)
-    try:
-        solution = solver.solve()
-    except BaseException as error:
-        # Clarabel panics if a step overflows in a matrix. Its exception has no class to import.
-        if type(error).__name__ != "PanicException":
-            raise
-        return Iterate("clarabel", "stalled", np.full(len(linear), np.nan), np.zeros(len(b)))
-    if errors:
-        raise errors[0]
-    ending = ENDINGS.get(str(solution.status), "stalled")
-    return Iterate("clarabel", ending, np.array(solution.x), np.array(solution.z))
+    return driver.minimize_cost(settings, is_enough)
 
 
 def _hessian(second: Floats, a: sp.csc_array, cones: list[Any]) -> sp.csc_array:

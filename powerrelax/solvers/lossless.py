@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from powerrelax.models.roles import BALANCE, Role
 from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.network.topology import components, first_of_each, widest_forest
-from powerrelax.proofs.program import BALANCES, Program, range_over
+from powerrelax.proofs.program import Program, range_over
 from powerrelax.solvers.run import Iterate
 from powerrelax.solvers.simplex import Basis
 
@@ -32,7 +33,7 @@ class Lossless:
 
     def forest(self) -> Basis:
         """A starting vertex, whose basic flows form the spanning forest of the highest ratings."""
-        nodes = np.flatnonzero(self.whole.rows(*BALANCES))
+        nodes = np.flatnonzero(self.whole.rows_for(BALANCE))
         balance, (low, high) = self.whole.a[nodes].tocsc(), self.program.limits
         f, t = balance[:, self.near].indices, balance[:, self.far].indices
         basic, tight = np.zeros(len(low), bool), np.zeros(len(self.kept), bool)
@@ -65,7 +66,7 @@ class Lossless:
 
 def lossless(whole: Program) -> Lossless | None:
     """The smaller program, whose points are feasible in the whole one. None if it has no arcs."""
-    rows, size = np.flatnonzero(whole.rows("active_loss", "reactive_loss")), len(whole.linear)
+    rows, size = np.flatnonzero(whole.rows_for(Role.LOSS)), len(whole.linear)
     if not len(rows):
         return None
     near, far = (

@@ -16,7 +16,7 @@ from powerrelax.models import ac
 from powerrelax.network import Network, physics
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point
-from powerrelax.network.topology import angle_reach, components, first_of_each, pairs_of
+from powerrelax.network.topology import angle_reach, components, first_of_each
 from powerrelax.solvers import starts
 from powerrelax.solvers.ipopt import Reply, SolverCrash, run_ipopt, using_pyomo
 from powerrelax.solvers.rounding import rounding_error
@@ -261,7 +261,7 @@ def _angle_bounds(net: Network) -> Floats:
     Buses that are linked by angle limits can rotate together by whole turns. So one bus of each
     such group may be kept within half a turn, and the limits then bound the others.
     """
-    pairs, size = pairs_of(net.branch)[0], len(net.bus)
+    pairs, size = net.pairs, len(net.bus)
     limited = np.isfinite(pairs.angle_min) | np.isfinite(pairs.angle_max)
     f, t = pairs.f[limited], pairs.t[limited]
     widest = np.maximum(-pairs.angle_min, pairs.angle_max)[limited]

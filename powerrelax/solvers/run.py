@@ -7,7 +7,7 @@ from typing import Literal
 
 from powerrelax.network.parts import Floats
 
-Ending = Literal["solved", "infeasible", "unbounded", "time_limit", "stalled"]
+Termination = Literal["solved", "infeasible", "unbounded", "time_limit", "stalled"]
 TIGHT = 2e-5  # in an optimal result, the bound is within this relative distance of the objective
 MOST_SECONDS = 3600  # for one run of a nonlinear solver, if the user gave no time limit
 
@@ -33,10 +33,10 @@ class Settings:
 class Iterate:
     """The point x at which a solver stopped, and the multipliers z of the rows.
 
-    ``ending`` is the reason that the solver gave. Nothing here has been checked yet.
+    ``termination`` is the reason that the solver gave. Nothing here has been checked yet.
     """
 
     solver: str
-    ending: Ending
+    termination: Termination
     x: Floats
     z: Floats

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from powerrelax.network.parts import Floats
-from powerrelax.proofs.program import Block, Program, range_over
+from powerrelax.network.parts import Floats, Mask
+from powerrelax.proofs.program import Constraint, Program, range_over
 
 REMOTE = 1e5  # files also write "no limit" as 1e9 MW, and such a limit only upsets the solver
 
@@ -55,8 +55,17 @@ class Scaled:
         )
 
 
+class Rows(NamedTuple):
+    """Rows ``a x + b`` in Clarabel's cones. They are ``mapping`` times rows of the program."""
+
+    a: sp.csr_array
+    b: Floats
+    cones: list[Any]
+    mapping: sp.csr_array
+
+
 def scale(
-    program: Program, stretch: float, screen: bool, even_rows: bool, matrix_size: float = 1
+    program: Program, *, stretch: float, screen: bool, even_rows: bool, matrix_size: float
 ) -> Scaled:
     """Scale a program once. It can then be solved many times, with other cuts or objectives.
 
@@ -64,69 +73,81 @@ def scale(
         program: The program.
         stretch: Each variable is measured in units of its typical size to this power, so 0 leaves
             the variables as they are.
-        screen: Whether to leave out constraints that the variable bounds or kvl's cones imply.
+        screen: Whether to leave out what the variable bounds or other constraints imply.
         even_rows: Whether to scale each cone to size one. Clarabel's own scaling is similar, but
             overlooks the constant terms.
         matrix_size: With ``even_rows``, the size that a matrix's largest row gets instead of one.
     """
+    # Each free variable is its unit times an entry of y. The others are fixed.
     unit, (low, high) = program.typical**stretch, program.limits
     used = np.bincount(program.a.indices, minlength=len(low)) > 0
     free = (low < high) & (used | (program.linear != 0) | (program.quadratic != 0))
     fixed = np.where(free, 0, np.clip(0, low, high))
     lift = sp.hstack([sp.diags_array(unit, format="csc")[:, free], fixed[:, None]], format="csr")
 
-    maps, matrices, constants, cones = [], [], [], []
-    for label, block in program.blocks.items():
-        if screen and label == "cone" and _cones_are_implied(program):
-            maps.append(sp.csr_array((0, program.counts[label])))
+    parts = []
+    for constraint in program.constraints.values():
+        if screen and _is_implied(program, constraint):
+            parts.append(_no_rows(program, constraint))
             continue
-        mapping, block_cones = _clarabel_form(program, block, unit, 1e-6 if screen else REMOTE)
-        a, b = mapping @ program.a[block.rows], mapping @ program.b[block.rows]
-        if even_rows:
-            factors = _evening_factors(a, b, block, unit, matrix_size)
-            mapping, a, b = _times_rows(factors, mapping), _times_rows(factors, a), factors * b
-        maps.append(mapping)
-        matrices.append(a)
-        constants.append(b)
-        cones += block_cones
+        part = _constraint_rows(program, constraint, unit, margin=1e-6 if screen else REMOTE)
+        parts.append(_evened(part, constraint, unit, matrix_size) if even_rows else part)
+    parts.append(_limit_rows(program, free, unit, even_rows=even_rows))
 
-    # The limits of the variables become inequalities, after the program's own rows.
-    for sign, limit in ((1, low), (-1, high)):
+    # This is ``a @ lift`` with b added to its last column, but quicker than that product.
+    a = sp.vstack([part.a for part in parts], format="csr")
+    b = np.concatenate([part.b for part in parts])
+    columns = a.tocsc()[:, free]
+    columns.data *= np.repeat(unit[free], np.diff(columns.indptr))
+    rows = sp.hstack([columns, sp.csc_array((a @ fixed + b)[:, None])], format="csc")
+    back = sp.block_diag([part.mapping for part in parts], format="csr").T
+    return Scaled(program, rows, [cone for part in parts for cone in part.cones], lift, back)
+
+
+def _is_implied(program: Program, constraint: Constraint) -> bool:
+    """Whether the model has named others that imply this constraint, and they are all there."""
+    others = constraint.implied_by
+    return bool(others) and all(label in program.constraints for label in others)
+
+
+def _no_rows(program: Program, constraint: Constraint) -> Rows:
+    """What Clarabel sees of a constraint that is left out. Its multipliers will be zero."""
+    count = constraint.rows.stop - constraint.rows.start
+    return Rows(sp.csr_array((0, len(program.linear))), np.empty(0), [], sp.csr_array((0, count)))
+
+
+def _constraint_rows(program: Program, constraint: Constraint, unit: Floats, margin: float) -> Rows:
+    mapping, cones = _clarabel_form(program, constraint, unit, margin)
+    a, b = program.a[constraint.rows], program.b[constraint.rows]
+    return Rows(mapping @ a, mapping @ b, cones, mapping)
+
+
+def _limit_rows(program: Program, free: Mask, unit: Floats, *, even_rows: bool) -> Rows:
+    """The limits of the free variables as inequalities: first the lower, then the upper ones."""
+    matrices, constants = [], []
+    for sign, limit in zip((1, -1), program.limits, strict=True):
         k = np.flatnonzero(free & (sign * limit / unit > -REMOTE))
         factors = sign / (np.maximum(unit[k], abs(limit[k])) if even_rows else unit[k])
         entries = factors, k, np.arange(len(k) + 1)
         matrices.append(sp.csr_array(entries, shape=(len(k), len(unit))))
         constants.append(-factors * limit[k])
-    limit_count = len(constants[-2]) + len(constants[-1])
-    cones.append(clarabel.NonnegativeConeT(limit_count))
-
     a, b = sp.vstack(matrices, format="csr"), np.concatenate(constants)
-    columns = a.tocsc()[:, free]
-    columns.data *= np.repeat(unit[free], np.diff(columns.indptr))
-    rows = sp.hstack([columns, sp.csc_array((a @ fixed + b)[:, None])], format="csc")
-    back = sp.block_diag([*maps, sp.csr_array((limit_count, 0))], format="csr").T
-    return Scaled(program, rows, cones, lift, back)
-
-
-def _cones_are_implied(program: Program) -> bool:
-    """Whether kvl splits every branch's cone, at both ends. The parts' cones then imply it."""
-    counts = program.counts
-    return counts.get("low_part") == counts.get("high_part") == 2 * counts["cone"]
+    return Rows(a, b, [clarabel.NonnegativeConeT(len(b))], sp.csr_array((len(b), 0)))
 
 
 def _clarabel_form(
-    program: Program, block: Block, unit: Floats, margin: float
+    program: Program, constraint: Constraint, unit: Floats, margin: float
 ) -> tuple[sp.csr_array, list[Any]]:
-    """The linear map from a block's rows to the rows that Clarabel sees, and the cones of those.
+    """The linear map from a constraint's rows to those that Clarabel sees, and their cones.
 
     An inequality or a second-order cone is left out if it holds with this margin at every point
     within the variable bounds. Of a symmetric matrix, Clarabel takes one triangle.
     """
-    b, width = program.b[block.rows], block.width
+    b, width = program.b[constraint.rows], constraint.width
     count = len(b) // width
-    if block.cone == "zero":
+    if constraint.cone == "zero":
         return sp.eye_array(count, format="csr"), [clarabel.ZeroConeT(count)]
-    if block.cone == "semidefinite":
+    if constraint.cone == "semidefinite":
         side = math.isqrt(width)
         i, j = np.tril_indices(side)
         place = np.tile(np.arange(len(i)), 2)
@@ -134,12 +155,12 @@ def _clarabel_form(
         triangle = sp.csr_array((half, (place, np.concatenate([i * side + j, j * side + i]))))
         cones = [clarabel.PSDTriangleConeT(side)] * count
         return sp.kron(sp.eye_array(count), triangle, "csr"), cones
-    a = program.a[block.rows]
+    a = program.a[constraint.rows]
     least, most = (end + b for end in range_over(a, *program.outer_box))
     tail = np.maximum(-least, most).reshape(count, width)[:, 1:]
     needed = ~(least[::width] > np.linalg.norm(tail, axis=1) + margin)
     kept = int(needed.sum())
-    if block.cone == "nonnegative":
+    if constraint.cone == "nonnegative":
         return sp.eye_array(count, format="csr")[needed], [clarabel.NonnegativeConeT(kept)]
     mapping = _balancing_map(a, b, width, unit)[np.repeat(needed, width)]
     return mapping, [clarabel.SecondOrderConeT(width)] * kept
@@ -161,15 +182,15 @@ def _balancing_map(a: sp.csr_array, b: Floats, width: int, unit: Floats) -> sp.c
     return sp.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr")
 
 
-def _evening_factors(
-    a: sp.csr_array, b: Floats, block: Block, unit: Floats, matrix_size: float
-) -> Floats:
-    """For each row, one over the size of its cone's largest row, by coefficients or constant."""
-    sizes = np.maximum(_lengths(a, unit), abs(b)).clip(1e-8)
-    width, target = block.width, 1.0
-    if block.cone == "semidefinite":
+def _evened(rows: Rows, constraint: Constraint, unit: Floats, matrix_size: float) -> Rows:
+    """Divide each cone by the size of its largest row, by coefficients or constant."""
+    sizes = np.maximum(_lengths(rows.a, unit), abs(rows.b)).clip(1e-8)
+    width, target = constraint.width, 1.0
+    if constraint.cone == "semidefinite":  # Clarabel has one triangle of each matrix
         width, target = (width + math.isqrt(width)) // 2, matrix_size
-    return np.repeat(target / sizes.reshape(-1, width).max(axis=1), width)
+    factors = np.repeat(target / sizes.reshape(-1, width).max(axis=1), width)
+    a, mapping = _times_rows(factors, rows.a), _times_rows(factors, rows.mapping)
+    return Rows(a, factors * rows.b, rows.cones, mapping)
 
 
 def _lengths(a: sp.csr_array, unit: Floats | float = 1.0) -> Floats:

@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from powerrelax.models.roles import Role
 from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.proofs.program import Program
-from powerrelax.solvers.run import Ending, Iterate, Settings
+from powerrelax.solvers.run import Iterate, Settings, Termination
 
-Status = highspy.HighsModelStatus
-Role = highspy.HighsBasisStatus
+ModelStatus = highspy.HighsModelStatus
+BasisStatus = highspy.HighsBasisStatus
 ERROR = highspy.HighsStatus.kError
-ENDINGS: dict[Status, Ending] = {
-    Status.kOptimal: "solved",
-    Status.kInfeasible: "infeasible",
-    Status.kUnbounded: "unbounded",
-    Status.kTimeLimit: "time_limit",
+TERMINATIONS: dict[ModelStatus, Termination] = {
+    ModelStatus.kOptimal: "solved",
+    ModelStatus.kInfeasible: "infeasible",
+    ModelStatus.kUnbounded: "unbounded",
+    ModelStatus.kTimeLimit: "time_limit",
 }
 TOLERANCE = 1e-7  # HiGHS's own tolerance, for rows and for reduced costs
-STEPS = 20  # after this many simplex steps per row and variable, we assume that HiGHS is cycling
+CYCLING = 20  # after this many simplex steps per row and variable, we assume that HiGHS is cycling
 
 
 class Basis(NamedTuple):
@@ -62,44 +63,61 @@ def rounds(
     The final solution violates none, unless HiGHS gave up.
     """
     highs, accepted = _without_rows(program, settings)
-    equal, taken = program.rows("zero"), ~program.rows("angle_min", "angle_max")
-    new, order = np.flatnonzero(taken | start.taken if start else taken), np.empty(0, np.intp)
-    if len(new) < len(program.linear) / 100:  # a few long rows leave presolve nothing to do
+    at_first = ~program.rows_for(Role.SELDOM_BINDS)
+    if start:
+        at_first |= start.taken
+    taken = np.flatnonzero(at_first)  # the rows that HiGHS has, in the order in which it got them
+    if len(taken) < len(program.linear) / 100:  # a few long rows leave presolve nothing to do
         highs.setOptionValue("presolve", "off")
-    steps: int | None = None  # the simplex steps that are left
-    while True:
-        a, floor = program.a[new], -program.b[new]
-        ceiling = np.where(equal[new], floor, np.inf)
-        added = highs.addRows(len(new), floor, ceiling, a.nnz, a.indptr, a.indices, a.data)
-        if not accepted or added == ERROR:  # HiGHS refuses a huge coefficient, for example
-            yield _nothing(program), None
+    accepted = accepted and _add_rows(highs, program, taken)
+    if accepted and start and highs.setBasis(_encoded(start, program, taken)) == ERROR:
+        highs.clearSolver()
+
+    steps_used, is_first_round = 0, True  # the budget covers only the later rounds
+    while accepted and (found := _solution(highs, program, taken, settings)):
+        yield found, start and _decoded(highs, program, taken, found.x)
+        new = _rows_to_add(program, found, taken)
+        if not len(new):
             return
-        if start and not len(order) and highs.setBasis(_encoded(start, program, new)) == ERROR:
-            highs.clearSolver()
-        order = np.concatenate([order, new])
-        highs.setOptionValue("time_limit", highs.getRunTime() + settings.seconds_left)
-        failed, solution = highs.run() == ERROR, highs.getSolution()
-        if failed or len(solution.col_value) != len(program.linear):
-            yield _nothing(program), None
-            return
-        ending = ENDINGS.get(highs.getModelStatus(), "stalled")
-        x, z = np.array(solution.col_value), np.zeros(len(program.b))
-        z[order] = solution.row_dual if solution.dual_valid else 0
-        yield Iterate("highs", ending, x, z), start and _decoded(highs, program, order, x)
-        broken = program.a @ x + program.b < -TOLERANCE if ending != "unbounded" else ~equal
-        broken[order] = False
-        if ending not in ("solved", "unbounded") or not broken.any():
-            return
-        new = np.flatnonzero(broken)
         if budget:
-            steps = (
-                budget.steps if steps is None else steps - highs.getInfo().simplex_iteration_count
-            )
-            if len(new) > steps:  # each new row needs at least one step
-                yield _nothing(program), None
-                return
-            highs.setOptionValue("simplex_iteration_limit", steps)
+            if not is_first_round:
+                steps_used += highs.getInfo().simplex_iteration_count
+            if steps_used + len(new) > budget.steps:  # each new row needs at least one step
+                break
+            highs.setOptionValue("simplex_iteration_limit", budget.steps - steps_used)
             highs.setOptionValue("objective_bound", budget.cost)
+        accepted = _add_rows(highs, program, new)
+        taken, is_first_round = np.append(taken, new), False
+    yield _nothing(program), None
+
+
+def _add_rows(highs: Any, program: Program, rows: Indices) -> bool:
+    """Returns whether HiGHS accepts the rows. It refuses a huge coefficient, for example."""
+    a, floor = program.a[rows], -program.b[rows]
+    ceiling = np.where(program.rows_in("zero")[rows], floor, np.inf)
+    return highs.addRows(len(rows), floor, ceiling, a.nnz, a.indptr, a.indices, a.data) != ERROR
+
+
+def _solution(highs: Any, program: Program, taken: Indices, settings: Settings) -> Iterate | None:
+    """Run HiGHS from its last vertex. Returns None if it fails without a point."""
+    highs.setOptionValue("time_limit", highs.getRunTime() + settings.seconds_left)
+    failed, solution = highs.run() == ERROR, highs.getSolution()
+    if failed or len(solution.col_value) != len(program.linear):
+        return None
+    z = np.zeros(len(program.b))
+    if solution.dual_valid:
+        z[taken] = solution.row_dual
+    termination = TERMINATIONS.get(highs.getModelStatus(), "stalled")
+    return Iterate("highs", termination, np.array(solution.col_value), z)
+
+
+def _rows_to_add(program: Program, found: Iterate, taken: Indices) -> Indices:
+    """The missing rows that a solution violates, or all missing rows if the cost is unbounded."""
+    missing = np.ones(len(program.b), bool)
+    missing[taken] = False
+    if found.termination == "solved":
+        return np.flatnonzero(missing & (program.a @ found.x + program.b < -TOLERANCE))
+    return np.flatnonzero(missing & (found.termination == "unbounded"))
 
 
 def _without_rows(program: Program, settings: Settings) -> tuple[Any, bool]:
@@ -110,8 +128,8 @@ def _without_rows(program: Program, settings: Settings) -> tuple[Any, bool]:
         "output_flag": settings.verbose,
         "simplex_dual_edge_weight_strategy": 1,  # Devex is cheap to restart
         "simplex_scale_strategy": 0,  # the entries are mostly ones already
-        "simplex_iteration_limit": STEPS * (size + len(program.b)),
-        "qp_iteration_limit": STEPS * size,
+        "simplex_iteration_limit": CYCLING * (size + len(program.b)),
+        "qp_iteration_limit": CYCLING * size,
     }
     statuses = [highs.setOptionValue(name, value) for name, value in options.items()]
     statuses.append(highs.addCols(size, program.linear, *program.limits, 0, [], [], []))
@@ -127,11 +145,13 @@ def _nothing(program: Program) -> Iterate:
 
 
 def _encoded(basis: Basis, program: Program, order: Indices) -> Any:
-    roles = np.array([Role.kLower, Role.kUpper, Role.kBasic], object)
-    upper = program.limits[1] - basis.x < basis.x - program.limits[0]
+    choices = np.array([BasisStatus.kLower, BasisStatus.kUpper, BasisStatus.kBasic], object)
+    lower, upper, basic = range(3)  # positions in ``choices``
+    nearer_upper = program.limits[1] - basis.x < basis.x - program.limits[0]
+    at_limit = np.where(nearer_upper, upper, lower)
     encoded = highspy.HighsBasis()
-    encoded.col_status = roles[np.where(basis.basic, 2, upper)].tolist()
-    encoded.row_status = roles[np.where(basis.tight[order], 0, 2)].tolist()
+    encoded.col_status = choices[np.where(basis.basic, basic, at_limit)].tolist()
+    encoded.row_status = choices[np.where(basis.tight[order], lower, basic)].tolist()
     encoded.alien = False  # or HiGHS factorises it once more, to see that it is a basis
     return encoded
 

@@ -1,7 +1,6 @@
 """Starting points for a local AC solver."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,15 +12,11 @@ from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point, relaxed_point
 from powerrelax.network.topology import incidence
 from powerrelax.proofs.program import program_of
+from powerrelax.solvers import tunings
 from powerrelax.solvers.interior import run_clarabel
 from powerrelax.solvers.run import Settings
 
 LARGE = 500  # branches from which leaving limits out saves more than a second run costs
-ROUGH: dict[str, Any] = {
-    "iterative_refinement_enable": False,
-    "tol_gap_rel": 1e-3,
-    "tol_feas": 1e-4,
-}
 
 
 def flat(net: Network) -> Point:
@@ -81,8 +76,8 @@ def convex_guess(net: Network, settings: Settings) -> tuple[Point, Mask] | None:
     points, quiet = [], replace(settings, verbose=False)
     for model in (dc, soc):
         program = program_of(model.build(net))
-        found = run_clarabel(program, quiet, stretch=0.8, weight=30, screen=True, **ROUGH)
-        if found.ending != "solved":
+        found = run_clarabel(program, quiet, **tunings.ROUGH)
+        if found.termination != "solved":
             return None
         points.append(relaxed_point(net, program.values(found.x)))
     active, reactive = points

@@ -1,7 +1,8 @@
-"""Clarabel's settings, each named for the trouble that it cures. ``run_clarabel`` has the keys."""
+"""Clarabel's settings, each named for the trouble that it cures. ``interior.py`` has the keys."""
 
 from typing import Any
 
+from powerrelax.models.roles import Role
 from powerrelax.proofs.program import Program
 
 Tuning = dict[str, Any]
@@ -15,6 +16,7 @@ QUICK: Tuning = {
     "max_iter": 120,  # later iterations make almost no progress
 }
 UNEVEN_ROWS: Tuning = QUICK | {"weight": 1, "even_rows": True, "max_iter": 200}
+# The optimum is tiny beside the prices, as on a feeder, so Clarabel's tolerances are too wide.
 STOPS_EARLY: Tuning = {
     "stretch": 0.5,
     "weight": 3,
@@ -22,9 +24,8 @@ STOPS_EARLY: Tuning = {
     "tol_gap_abs": 1e-10,
     "tol_feas": 1e-10,
 }
+# The multipliers are so small beside the other numbers that their errors spoil the bound.
 FAINT_PRICES: Tuning = {"stretch": 1, "weight": 300}
-MISJUDGED_SIZES: Tuning = {"stretch": 0, "weight": 100, "static_regularization_constant": 1e-7}
-CONES = (QUICK, UNEVEN_ROWS, STOPS_EARLY, FAINT_PRICES, MISJUDGED_SIZES)
 
 # NF, where the simplex method gives up.
 BINDING_ANGLES: Tuning = UNEVEN_ROWS | {"enough": 3e-8}
@@ -40,14 +41,13 @@ REFINED: Tuning = {"iterative_refinement_enable": True, "iterative_refinement_ma
 SINGULAR_MATRICES: Tuning = (
     SMALL_MATRICES | REFINED | {"weight": 10, "static_regularization_constant": 2e-6}
 )
-TRIANGLES = (SMALL_MATRICES, SINGULAR_MATRICES)
 
 # The model star. If its matrices are scaled up like triangles, the last iterations break down.
-STARS = (SMALL_MATRICES | {"matrix_size": 1, "enough": 3e-6}, SINGULAR_MATRICES)
+STAR_MATRICES: Tuning = SMALL_MATRICES | {"matrix_size": 1, "enough": 3e-6}
 
 # The model kvl, in which the last digits would cost a third of the iterations.
 MANY_CONES: Tuning = UNEVEN_ROWS | {"enough": 5e-6}
-KVL = (MANY_CONES, MANY_CONES | REFINED | {"weight": 3})
+SINGULAR_CONES: Tuning = MANY_CONES | REFINED | {"weight": 3}
 
 # Large matrices, whose dense blocks repay a supernodal factorisation.
 DENSE_CLIQUES: Tuning = {
@@ -62,16 +62,38 @@ SINGULAR_CLIQUES: Tuning = DENSE_CLIQUES | {
     "screen": False,
     "static_regularization_constant": 1e-6,
 }
-CLIQUES = (DENSE_CLIQUES, SINGULAR_CLIQUES)
+
+# What to try on each model that is stronger than soc+, in order.
+STRONG = {
+    Role.KVL: (MANY_CONES, SINGULAR_CONES),
+    Role.CYCLE: (SMALL_MATRICES, SINGULAR_MATRICES),
+    Role.STAR: (STAR_MATRICES, SINGULAR_MATRICES),
+    Role.SDP: (DENSE_CLIQUES, SINGULAR_CLIQUES),
+}
+
+# The elastic problem of a model up to soc+ or qc.
+PLAIN: Tuning = {"stretch": 1, "weight": 1}
+
+# The solves that give the AC solver its start.
+ROUGH: Tuning = QUICK | {"tol_gap_rel": 1e-3, "tol_feas": 1e-4, "max_iter": 200}
+
+# The rows for active power of NF and CP, whose numbers are near one already.
+ACTIVE_POWER: Tuning = {"stretch": 0, "weight": 30, "iterative_refinement_enable": False}
+
+# The subproblems of bound tightening. They need few digits, and there are hundreds of them.
+SUBPROBLEMS: Tuning = UNEVEN_ROWS | {
+    "presolve_enable": False,
+    "static_regularization_constant": 1e-7,
+    "max_iter": 80,
+}
+DENSE = 21**2  # from this many entries in one matrix, a supernodal factorisation is quicker
 
 
-def for_strong_model(program: Program) -> tuple[Tuning, ...]:
-    """The settings to try on a program that is stronger than soc+. Any other program has none."""
-    has_kvl = "low_part" in program.blocks
-    widths = [block.width for block in program.blocks.values() if block.cone == "semidefinite"]
-    if not widths:
-        return KVL if has_kvl else ()
-    if has_kvl:
-        return STARS
-    has_triangles = max(widths) == 5 * 5  # the trimmed real matrix of three buses
-    return TRIANGLES if has_triangles else CLIQUES
+def for_subproblems(program: Program) -> Tuning:
+    """Matrices are scaled as in the model's own first attempt, and factorised by their size."""
+    own = STAR_MATRICES if program.has(Role.KVL) else SMALL_MATRICES
+    is_dense = max(each.width for each in program.constraints.values()) >= DENSE
+    return SUBPROBLEMS | {
+        "matrix_size": own["matrix_size"],
+        "direct_solve_method": "faer" if is_dense else "qdldl",
+    }

@@ -7,7 +7,7 @@ from networks import below, named, random_network, small, solved
 import powerrelax as pr
 from powerrelax.cases import pglib_baseline
 from powerrelax.models import choose, short_cycles
-from powerrelax.network.topology import components, pairs_of
+from powerrelax.network.topology import components
 from powerrelax.proofs.certify import certified_bound
 from powerrelax.proofs.program import program_of
 from powerrelax.solvers import tunings
@@ -28,7 +28,7 @@ def rank_over_two(rows):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_short_cycles_are_simple_and_span_every_loop(seed):
     net = random_network(seed, size=5 + seed)
-    pairs, size = pairs_of(net.branch)[0], len(net.bus)
+    pairs, size = net.pairs, len(net.bus)
     bit = {frozenset(ends): 1 << k for k, ends in enumerate(zip(pairs.f, pairs.t, strict=True))}
     cycles = short_cycles.basis_and_shortest(size, pairs.f, pairs.t)
     assert all(len(set(each)) == len(each) > 2 for each in cycles)

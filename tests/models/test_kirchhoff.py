@@ -11,10 +11,9 @@ from powerrelax.cases import pglib_baseline
 from powerrelax.cases.case import Branch, Bus, Case, Gen
 from powerrelax.models import build_with, choose, groups, winding
 from powerrelax.network import physics
-from powerrelax.network.topology import pairs_of
 from powerrelax.proofs.program import program_of
 from powerrelax.results import limits
-from powerrelax.solvers import convex
+from powerrelax.solvers import attempts, convex
 from powerrelax.solvers.run import Settings
 
 MODELS = ["kvl", "star"]
@@ -50,15 +49,15 @@ def ring(size, step_deg, circuits=1, shift_deg=0.0, room=1.02):
 def test_a_point_that_winds_a_whole_turn_is_kept(model, circuits):
     net = ring(16, 22.5, circuits)
     assert limits.worst_violation(net, physics.stored_point(net)) < 1e-9
-    assert "cycle_sum" not in checked_program(net, model).blocks
+    assert "cycle_sum" not in checked_program(net, model).constraints
     assert below(pr.solve(net, model).lower_bound, 0)
 
 
 def test_a_cycle_that_winds_through_a_phase_shift_is_kept():
     net = ring(4, 5, shift_deg=0)
     shifted = edited(net, (Branch.SHIFT, 0, 360.0))
-    assert "cycle_sum" in checked_program(net, "kvl").blocks
-    assert "cycle_sum" not in checked_program(shifted, "kvl").blocks
+    assert "cycle_sum" in checked_program(net, "kvl").constraints
+    assert "cycle_sum" not in checked_program(shifted, "kvl").constraints
 
 
 def test_no_list_of_buses_gives_a_false_row():
@@ -73,7 +72,7 @@ def test_no_list_of_buses_gives_a_false_row():
 @pytest.mark.parametrize("seed", range(12))
 def test_the_limit_on_the_logarithm_holds(seed):
     net = random_network(seed, touching=0.8, extras=True)
-    point, pairs = physics.stored_point(net), pairs_of(net.branch)[0]
+    point, pairs = physics.stored_point(net), net.pairs
     voltage = point.vm * np.exp(1j * point.va)
     ratio = voltage[pairs.f] / net.branch.ratio[pairs.branch] / voltage[pairs.t]
     assert np.all(abs(np.log(ratio)) <= winding.largest_log_ratio(net) + 1e-12)
@@ -108,7 +107,9 @@ def test_a_planted_point_is_kept_where_buses_inject_nothing_and_voltages_are_fix
     bus[::2, Bus.VMIN] = bus[::2, Bus.VMAX] = bus[::2, Bus.VM]
     net = edited(net, bus=bus)
     program = checked_program(net, "star")
-    assert passive.any() == any(label.startswith("injected_nothing") for label in program.blocks)
+    assert passive.any() == any(
+        label.startswith("injected_nothing") for label in program.constraints
+    )
     cost = physics.dispatch_cost(net, physics.stored_point(net))
     assert below(solved(net, "cycle").lower_bound, solved(net, "star").lower_bound)
     assert solved(net, "star").lower_bound <= cost
@@ -153,15 +154,15 @@ def test_kvl_gains_from_the_ratings_where_there_are_no_angle_limits():
 
 @pytest.mark.parametrize(("model", "weaker"), [("kvl", ["soc+"]), ("star", ["kvl", "cycle"])])
 def test_if_the_solver_fails_the_weaker_models_bound_remains(model, weaker, monkeypatch):
-    net, run = named("case14_ieee__sad"), convex.run_clarabel
+    net, run = named("case14_ieee__sad"), attempts.run_clarabel
     own = "low_part" if model == "kvl" else "injected_circle"
 
     def failing(program, settings, **tuning):
         return run(
-            program, settings, **tuning | {"max_iter": 1} if own in program.blocks else tuning
+            program, settings, **tuning | {"max_iter": 1} if own in program.constraints else tuning
         )
 
-    monkeypatch.setattr(convex, "run_clarabel", failing)
+    monkeypatch.setattr(attempts, "run_clarabel", failing)
     best = max(solved(net, each).lower_bound for each in weaker)
     result = pr.solve(net, model)
     assert result.lower_bound == pytest.approx(best, 1e-5)

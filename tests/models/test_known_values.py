@@ -2,15 +2,13 @@
 
 import csv
 
-import cvxpy as cp
 import pytest
-from networks import DATA, RELAXATIONS, as_dict, below, edited, named, random_network, solved
+from networks import DATA, RELAXATIONS, as_dict, below, edited, named, solved
 from pypower.api import ppoption, rundcopf
 
 import powerrelax as pr
 from powerrelax.cases import pglib_baseline
 from powerrelax.cases.case import Branch, Bus, Gen
-from powerrelax.models import soc
 
 EXPECTED = {
     row.pop("case"): row for row in csv.DictReader((DATA / "expected.csv").read_text().splitlines())
@@ -63,16 +61,6 @@ def test_th_makes_all_the_power_on_the_lines_if_reactive_output_has_no_limit():
     result = pr.solve(named("three_bus"), "th")
     assert (result.objective, result.lower_bound) == pytest.approx((0, 0), abs=0.02)
     assert result.branches.loss_mw.sum() == pytest.approx(-315, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    "case", ["phase_shifter", "parallel_reversed", "negative_resistance", 1, 2, 3]
-)
-def test_soc_is_the_same_in_w_space_and_in_flows(case):
-    net = named(case) if isinstance(case, str) else random_network(case)
-    model = soc.build_w_space(net)
-    value = cp.Problem(cp.Minimize(model.cost), model.constraints).solve(cp.CLARABEL)
-    assert value == pytest.approx(solved(net, "soc").objective, rel=1e-5)
 
 
 @pytest.mark.parametrize("condition", CONDITIONS)

@@ -9,7 +9,6 @@ import powerrelax as pr
 from powerrelax.cases.case import DcLine
 from powerrelax.models import MODELS, cuts
 from powerrelax.network import physics, zero_impedance
-from powerrelax.network.topology import pairs_of
 
 PLAIN, EXTRA = ([(seed, extras) for seed in range(40)] for extras in (False, True))
 LIFTED, SOLVED = PLAIN + EXTRA[:20], PLAIN[:12] + EXTRA[:6]
@@ -35,7 +34,7 @@ LADDER = [
 
 
 def features(net):
-    branch, gen, (pairs, pair) = net.branch, net.gen, pairs_of(net.branch)
+    branch, gen, pairs = net.branch, net.gen, net.pairs
     low, high = branch.angle_min, branch.angle_max
     return {
         "tap": any(branch.tap != 1),
@@ -43,7 +42,7 @@ def features(net):
         "negative r": any(branch.r < 0),
         "negative x": any(branch.x < 0),
         "islands": len(net.reference) > 1,
-        "reversed parallel branch": any(branch.f != pairs.f[pair]),
+        "reversed parallel branch": any(branch.f != pairs.f[pairs.of_branch]),
         "negative load": any(net.bus.pd < 0),
         "DC line": len(net.dc),
         "DC line running backwards": any(net.case.dcline[:, DcLine.PMAX] < 0),
@@ -56,7 +55,7 @@ def features(net):
         "unrated tie": any(branch.zero_impedance & np.isinf(branch.rate)),
         "cycle of zero impedances": any(branch.zero_impedance & ~zero_impedance.spanning(net)),
         "line beside a tie": any(
-            ~branch.zero_impedance & branch.zero_impedance[pairs.branch[pair]]
+            ~branch.zero_impedance & branch.zero_impedance[pairs.branch[pairs.of_branch]]
         ),
         "piecewise cost": len(net.cost_p.curved),
         "reactive cost": any(net.cost_q.linear),

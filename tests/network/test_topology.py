@@ -5,14 +5,14 @@ import pytest
 from networks import INF, edited, named, small
 
 from powerrelax.cases.case import Branch
-from powerrelax.network.topology import angle_reach, chordal_cliques, pairs_of, widest_forest
+from powerrelax.network.topology import angle_reach, chordal_cliques, widest_forest
 
 
 def test_a_pair_takes_the_tightest_limits_of_its_branches_whichever_way_they_face():
     net = small([(0, 0)] * 2, lines=[(1, 2, 0), (2, 1, 0), (1, 2, 0)])
     limits = (Branch.ANGMIN, [-10, -40, 0]), (Branch.ANGMAX, [20, 5, 0])
-    pairs, pair = pairs_of(edited(net, *limits, (Branch.X, 1, 0.01)).branch)
-    assert (pairs.f.tolist(), pairs.t.tolist(), pair.tolist()) == ([1], [0], [0, 0, 0])
+    pairs = edited(net, *limits, (Branch.X, 1, 0.01)).pairs
+    assert (pairs.f.tolist(), pairs.t.tolist(), pairs.of_branch.tolist()) == ([1], [0], [0, 0, 0])
     assert np.degrees([*pairs.angle_min, *pairs.angle_max]) == pytest.approx([-20, 5])
 
 

@@ -97,12 +97,12 @@ def test_rounding_always_counts_against_the_bound(model, noise):
     program, z = proof(named("phase_shifter"), model)
     z = z + noise * np.random.default_rng(0).normal(size=len(z))
     repaired = in_dual_cones(program, z)
-    for block in program.blocks.values():
-        for cone in exact(repaired[block.rows]).reshape(-1, block.width):
-            if block.cone == "semidefinite":
-                matrix = cone.reshape(math.isqrt(block.width), -1)
+    for constraint in program.constraints.values():
+        for cone in exact(repaired[constraint.rows]).reshape(-1, constraint.width):
+            if constraint.cone == "semidefinite":
+                matrix = cone.reshape(math.isqrt(constraint.width), -1)
                 assert (matrix == matrix.T).all() and is_semidefinite(matrix)
-            elif block.cone != "zero":
+            elif constraint.cone != "zero":
                 assert cone[0] >= 0 and cone[0] ** 2 >= sum(cone[1:] ** 2)
     assert 0 <= rational_bound(program, repaired) - Fraction(certified_bound(program, z)) < 1e-4
 

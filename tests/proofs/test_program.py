@@ -24,7 +24,7 @@ def test_every_row_has_cvxpys_value_at_a_random_point(model, seed):
     assert program.cost(x) == pytest.approx(built.cost.value)
     for name, value in program.values(x).items():
         assert not value.size or value == pytest.approx(built.variables[name].value), name
-    assert list(program.blocks) == [constraint.label for constraint in built.constraints]
+    assert list(program.constraints) == [constraint.label for constraint in built.constraints]
     for constraint in built.constraints:
         values = [side.value for side in constraint.args]
         if isinstance(constraint, cp.SOC):
@@ -35,7 +35,7 @@ def test_every_row_has_cvxpys_value_at_a_random_point(model, seed):
             theirs = (values[0] - values[1]) * (
                 1 if isinstance(constraint, cp.constraints.Equality) else -1
             )
-        ours = (program.a @ x + program.b)[program.blocks[constraint.label].rows]
+        ours = (program.a @ x + program.b)[program.constraints[constraint.label].rows]
         assert ours == pytest.approx(np.ravel(theirs)), constraint.label
 
 

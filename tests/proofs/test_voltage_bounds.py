@@ -28,7 +28,7 @@ def voltage_step(net, bus, sign, cutoff, weight=1e4):
     cost = program.linear if cutoff < math.inf else 0
     weighted = program if cutoff < math.inf else program.without_cost()
     weighted = replace(weighted, linear=cost + weight * claim.term(model)[0])
-    z = solve_convex(weighted, Settings(), None).z
+    z = solve_convex(weighted, Settings(), None).dual.z
     end = margin_of(model, program, claim, cutoff, z) / weight - 1e-7
     return Step(SOC, Packed.of(program, z), cutoff, claim=replace(claim, end=end))
 
@@ -40,7 +40,7 @@ def chain(net=NET, cutoff=OPTIMUM, last="qc"):
     narrowed = with_voltage_bounds(net, [step.claim for step in steps])
     program = Relaxation(narrowed, last, spec.choices).program
     found = solve_convex(program, Settings(), None)
-    last_step = Step(spec, Packed.of(program, found.z), cutoff)
+    last_step = Step(spec, Packed.of(program, found.dual.z), cutoff)
     return Certificate(net, min(found.bound, cutoff), (*steps, last_step))
 
 

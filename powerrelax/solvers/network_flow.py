@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from powerrelax.models.roles import Role
 from powerrelax.proofs.program import Program
+from powerrelax.solvers import tunings
 from powerrelax.solvers.interior import run_clarabel
 from powerrelax.solvers.lossless import lossless
 from powerrelax.solvers.run import TIGHT, Iterate, Settings
 from powerrelax.solvers.simplex import TOLERANCE, Budget, rounds, run_highs
 
-ACTIVE = ("active_balance", "active_loss", "dc_transfer", "pg_cost")
 ACCURACY = 1e-6  # the relative accuracy of Clarabel's cost and prices
 STEPS = 4000  # if the angle limits need more simplex steps than this, Clarabel is quicker
 
@@ -31,10 +32,10 @@ def run_lossless_first(
     start = None
     for each, end in rounds(small.program, settings, small.forest(), budget):
         found = small.iterate(each)
-        if found.ending == "stalled" and budget:
+        if found.termination == "stalled" and budget:
             break
         here = end and small.basis(end, found.x)
-        if found.ending != "solved" or _can_be_cheaper(program, found):
+        if found.termination != "solved" or _can_be_cheaper(program, found):
             return run_highs(program, settings, start or here, budget)
         start = here
     return found
@@ -57,7 +58,7 @@ def run_active_first(program: Program, settings: Settings) -> Iterate:
     if not program.quadratic.any():
         return run_lossless_first(program, settings, Budget(STEPS))
     active = _dispatch(program, settings)
-    if active.ending != "solved":
+    if active.termination != "solved":
         return active
     room = np.where(program.quadratic > 0, 1e-6, np.inf)  # allows for Clarabel's inaccuracy
     limits = tuple(np.clip(active.x + side * room, *program.limits) for side in (-1, 1))
@@ -67,22 +68,25 @@ def run_active_first(program: Program, settings: Settings) -> Iterate:
     budget = Budget(STEPS // 2, cost + TIGHT * scale)  # steps are slower with the dispatch held
     rest = run_lossless_first(held, settings, budget)
     costlier = slope @ rest.x > cost + ACCURACY * scale
-    settled = rest.ending == "time_limit" or (rest.ending == "solved" and not costlier)
-    return Iterate("clarabel and highs", rest.ending if settled else "stalled", rest.x, active.z)
+    settled = rest.termination == "time_limit" or (rest.termination == "solved" and not costlier)
+    return Iterate(
+        "clarabel and highs", rest.termination if settled else "stalled", rest.x, active.z
+    )
 
 
 def _dispatch(program: Program, settings: Settings) -> Iterate:
     """Solve the rows for active power. Losses can lower the cost only if a price is negative."""
 
-    def run(rows: Program) -> Iterate:
-        found = run_clarabel(rows.only(*ACTIVE), settings, 0, 30, iterative_refinement_enable=False)
-        z = np.zeros(len(rows.b))
-        z[rows.rows(*ACTIVE)] = found.z
+    def run(version: Program) -> Iterate:
+        active = version.rows_for(Role.ACTIVE_POWER)
+        found = run_clarabel(version.keeping(active), settings, **tunings.ACTIVE_POWER)
+        z = np.zeros(len(version.b))
+        z[active] = found.z
         return replace(found, z=z)
 
     if small := lossless(program):
         found = small.iterate(run(small.program))
-        prices = found.z[program.rows("active_balance")]
-        if found.ending == "solved" and prices.min() >= -ACCURACY * max(prices.max(), 1):
+        prices = found.z[program.rows_for(Role.ACTIVE_BALANCE)]
+        if found.termination == "solved" and prices.min() >= -ACCURACY * max(prices.max(), 1):
             return found
     return run(program)

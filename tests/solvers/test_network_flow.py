@@ -11,8 +11,8 @@ from powerrelax.cases.case import Cost, Gen
 from powerrelax.network.network import with_linear_costs
 from powerrelax.proofs.certify import certified_bound
 from powerrelax.proofs.program import program_of
-from powerrelax.solvers import convex, flow
-from powerrelax.solvers.flow import run_active_first, run_lossless_first
+from powerrelax.solvers import attempts, convex, network_flow
+from powerrelax.solvers.network_flow import run_active_first, run_lossless_first
 from powerrelax.solvers.run import Settings
 
 CASES = [
@@ -32,18 +32,18 @@ def with_bend(net, coefficient):
 
 def assert_same_optimum(net, model, solver=None):
     program = program_of(pr.build(net, model))
-    fast = convex.solve_convex(program, Settings(), solver, fast=True)
+    fast = convex.solve_convex(program, Settings(), solver, flows_freely=True)
     plain = pr.solve(net, model, solver="clarabel")
     assert fast.optimal
-    assert program.violation(fast.best.x) < 1e-6
-    assert program.cost(fast.best.x) == pytest.approx(plain.objective, rel=2e-5)
+    assert program.violation(fast.point.x) < 1e-6
+    assert program.cost(fast.point.x) == pytest.approx(plain.objective, rel=2e-5)
     assert fast.bound == pytest.approx(plain.objective, rel=2e-5)
     return fast
 
 
 @pytest.fixture(autouse=True)
 def every_network_is_large(monkeypatch):
-    monkeypatch.setattr(convex, "LARGE", 0)
+    monkeypatch.setattr(attempts, "MANY_VARIABLES", 0)
 
 
 @pytest.mark.parametrize("bend", [0, 0.01])
@@ -73,14 +73,14 @@ def test_the_simplex_stages_need_no_second_attempt(seed):
     net = with_linear_costs(random_network(seed, size=2 + seed % 20, unlimited=0))
     program = program_of(pr.build(net, "nf"))
     found, plain = run_lossless_first(program, Settings()), pr.solve(net, "nf", solver="clarabel")
-    assert found.ending == "solved"
+    assert found.termination == "solved"
     assert program.violation(found.x) < 1e-6
     assert program.cost(found.x) == pytest.approx(plain.objective, rel=2e-5, abs=1e-4)
 
 
 @pytest.mark.parametrize("case", ["case118_ieee", "case240_pserc", "case300_ieee__sad"])
 def test_lossless_lines_settle_a_case_in_which_losses_do_not_pay(case, monkeypatch):
-    monkeypatch.delattr(flow, "run_highs")
+    monkeypatch.delattr(network_flow, "run_highs")
     assert assert_same_optimum(named(case), "nf").solver == "highs"
 
 
@@ -92,7 +92,7 @@ def test_power_is_burnt_where_it_is_paid_for_or_forced(pmin, price, output, bend
     net = small([(0, 0), (50, 0)], [(1, pmin, 150, 0)], [(1, 2, 200)], costs)
     program = program_of(pr.build(net, "nf"))
     found, cost = run_active_first(program, Settings()), (bend * output + price) * output
-    assert found.ending == "solved"
+    assert found.termination == "solved"
     assert program.cost(found.x) == pytest.approx(cost, rel=1e-5)
     assert certified_bound(program, found.z) == pytest.approx(cost, rel=1e-5)
 
@@ -104,7 +104,7 @@ def test_a_completion_that_costs_more_than_the_dispatch_is_not_called_solved():
     net = small([(0, 0), (200, 0)], gens, [(1, 2, 300)], costs).with_angle_limit(3)
     program = program_of(pr.build(net, "nf"))
     found = run_active_first(program, Settings())
-    assert found.ending == "stalled"
+    assert found.termination == "stalled"
     assert assert_same_optimum(net, "nf").bound > 1.1 * certified_bound(program, found.z)
 
 
@@ -118,7 +118,7 @@ def test_the_quadratic_path_needs_no_second_attempt_on_a_typical_case():
 @pytest.mark.parametrize("bend", [0, 0.01])
 def test_infeasibility_is_still_proven(bend):
     program = program_of(pr.build(with_bend(named("load_pocket"), bend), "nf"))
-    assert convex.solve_convex(program, Settings(), None, fast=True).bound == math.inf
+    assert convex.solve_convex(program, Settings(), None, flows_freely=True).bound == math.inf
 
 
 @pytest.mark.parametrize("model", ["cp", "nf", "th", "nf+", "dc"])
@@ -149,7 +149,7 @@ def test_highs_gives_way_where_it_refuses_the_rows_of_a_tiny_rating():
 @pytest.mark.parametrize("bend", [0, 0.01])
 @pytest.mark.parametrize("steps", [0, 20])
 def test_clarabel_takes_over_where_angle_limits_need_many_steps(monkeypatch, steps, bend):
-    monkeypatch.setattr(flow, "STEPS", steps)
+    monkeypatch.setattr(network_flow, "STEPS", steps)
     net = with_bend(named("case118_ieee__sad"), bend)
     assert assert_same_optimum(net, "nf").solver == "clarabel"
 

@@ -1,0 +1,45 @@
+"""Multipliers, together with what they prove about a program."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from powerrelax.network.parts import Floats
+from powerrelax.proofs.certify import certified_bound, proves_infeasible
+from powerrelax.proofs.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class DualBound:
+    """A solver supplies the multipliers z and never the value, so it cannot make a bound false.
+
+    ``try_infeasible`` asks whether z proves that no point is feasible, which takes as long again.
+    """
+
+    program: Program
+    z: Floats
+    try_infeasible: bool = False
+
+    @cached_property
+    def value(self) -> float:
+        """A lower bound on the program's cost. It is infinite if no point is feasible."""
+        if self.try_infeasible and proves_infeasible(self.program, self.z):
+            return math.inf
+        return certified_bound(self.program, self.z)
+
+    @property
+    def multipliers(self) -> dict[str, Floats]:
+        """The multipliers by the label of their constraint, as a certificate stores them."""
+        z = np.nan_to_num(self.z, nan=0, posinf=0, neginf=0)
+        return {label: z[each.rows] for label, each in self.program.constraints.items()}
+
+    def on(self, program: Program) -> "DualBound":
+        """What the same multipliers prove about this program, with zeros on its further rows."""
+        if program is self.program:
+            return self
+        z = np.zeros(len(program.b))
+        for label, values in self.multipliers.items():
+            z[program.constraints[label].rows] = values
+        return DualBound(program, z, self.try_infeasible)
