@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from powerrelax.cases import extras
-from powerrelax.cases.case import Case
+from powerrelax.cases.case import Case, Table
 from powerrelax.cases.load import Source, load_case
 from powerrelax.cases.tables import LAYOUT
 from powerrelax.cases.unmodelled import implied
@@ -41,25 +41,21 @@ def write_case(case: HasCase | Source, path: str | os.PathLike[str]) -> None:
     """
     source: Any = getattr(case, "case", case)
     case = source if isinstance(source, Case) else load_case(source)
-    tables = {key: getattr(case, key) for key in LAYOUT} | {"bus": extras.written_buses(case)}
-    tables = {k: t for k, t in tables.items() if len(t) or k in ("bus", "gen", "branch")}
     if Path(path).suffix.lower() == ".mat":
-        from scipy.io import savemat
+        write_atomic(path, _matfile(case))
+    else:
+        write_atomic(path, case_text(case, path))
 
-        buffer = io.BytesIO()
-        fields = {"version": "2", "baseMVA": float(case.base_mva), **tables}
-        fields[extras.FIELD] = extras.encoded(case)  # always: it tells this file from PYPOWER's
-        savemat(buffer, {"mpc": fields})
-        write_atomic(path, buffer.getvalue())
-        return
 
+def case_text(case: Case, path: str | os.PathLike[str]) -> str:
+    """The content of a ``.m`` file, whose function MATLAB requires to be named as the file is."""
     function = re.sub(r"\W", "_", Path(path).stem, flags=re.ASCII)
     if re.fullmatch(rf"{_RESERVED}|[\d_].*|", function):
         function = f"case_{function}"
     lines = [f"function mpc = {function}", _comment(f"Case {case.name}, written by powerrelax.")]
     lines += [_comment(f"Note: {note}") for note in case.notes]
     lines += ["mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
-    for key, table in tables.items():
+    for key, table in _tables(case).items():
         lines += ["", "%\t" + "\t".join(column.name for column in LAYOUT[key][0])]
         if len(table):
             rows = ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
@@ -69,7 +65,23 @@ def write_case(case: HasCase | Source, path: str | os.PathLike[str]) -> None:
     if extras.any_in(case) or implied(case):
         lines += ["", "% Only powerrelax reads this: what MATPOWER's tables cannot hold."]
         lines.append(f"mpc.{extras.FIELD} = '{extras.encoded(case)}';")
-    write_atomic(path, "\n".join(lines) + "\n")
+    return "\n".join(lines) + "\n"
+
+
+def _matfile(case: Case) -> bytes:
+    from scipy.io import savemat
+
+    buffer = io.BytesIO()
+    fields = {"version": "2", "baseMVA": float(case.base_mva), **_tables(case)}
+    fields[extras.FIELD] = extras.encoded(case)  # always: it tells this file from PYPOWER's
+    savemat(buffer, {"mpc": fields})
+    return buffer.getvalue()
+
+
+def _tables(case: Case) -> dict[str, Table]:
+    """The three tables that every case has, and any other that has rows."""
+    tables = {key: getattr(case, key) for key in LAYOUT} | {"bus": extras.written_buses(case)}
+    return {k: t for k, t in tables.items() if len(t) or k in ("bus", "gen", "branch")}
 
 
 def _comment(text: str) -> str:

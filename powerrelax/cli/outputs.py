@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
@@ -49,17 +48,15 @@ def check_outputs(args: Namespace) -> None:
 
 def files_of(answer: "Result | Proof", summary: dict[str, Any], args: Namespace) -> Files:
     """The contents of the certificate and of the ``--out`` folder."""
-    from powerrelax.cases import write_case
+    from powerrelax.cases.write import case_text
+    from powerrelax.proofs.certificate import certificate_text
 
     files: Files = {}
     result: Any = getattr(answer, "ac", answer)  # a proof holds the result of its dispatch
-    with tempfile.TemporaryDirectory() as scratch:
-        if args.certificate and answer.certificate:
-            answer.certificate.save(path := Path(scratch, "certificate"))
-            files[args.certificate] = path.read_bytes()
-        if args.out and result.model == "ac" and result.objective is not None:
-            write_case(result.solved_case(), path := Path(scratch, SOLVED))
-            files[args.out / SOLVED] = path.read_bytes()
+    if args.certificate and answer.certificate:
+        files[args.certificate] = certificate_text(answer.certificate)
+    if args.out and result.model == "ac" and result.objective is not None:
+        files[args.out / SOLVED] = case_text(result.solved_case(), SOLVED)
     if args.out:
         files |= {args.out / f"{name}.csv": to_csv(getattr(result, name)) for name in TABLES}
         files[args.out / SUMMARY] = to_json(summary) + "\n"

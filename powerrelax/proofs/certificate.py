@@ -55,27 +55,31 @@ class Certificate:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the JSON file that :func:`.verify` reads."""
-        *earlier, last = self.steps
-        models = list(dict.fromkeys(step.model for step in (last, *earlier)))
-        content = {
-            "format": FORMAT,
-            "version": VERSION,
-            "case": self.network.name,
-            "network": fingerprint(self.network),
-            "status": "infeasible" if self.lower_bound is None else "bounded",
-            "lower_bound": self.lower_bound,
-            "left_out": list(caveats.left_out(self.network)),
-            **_model_fields(last.model),
-            **_step_fields(last),
-            "models": [_model_fields(model) for model in models[1:]],
-            "steps": [{"model": models.index(step.model)} | _step_fields(step) for step in earlier],
-        }
-        text = json.dumps(content | {"checksum": checksum(content)}, separators=(",", ":"))
-        write_atomic(path, text + "\n")
+        write_atomic(path, certificate_text(self))
 
     def __repr__(self) -> str:
         kind = f"of {self.model}" if len(self.steps) == 1 else f"in {len(self.steps)} steps"
         return f"<Certificate {kind} for {self.network.name!r}>"
+
+
+def certificate_text(certificate: Certificate) -> str:
+    """The content of a certificate's file."""
+    *earlier, last = certificate.steps
+    models = list(dict.fromkeys(step.model for step in (last, *earlier)))
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "case": certificate.network.name,
+        "network": fingerprint(certificate.network),
+        "status": "infeasible" if certificate.lower_bound is None else "bounded",
+        "lower_bound": certificate.lower_bound,
+        "left_out": list(caveats.left_out(certificate.network)),
+        **_model_fields(last.model),
+        **_step_fields(last),
+        "models": [_model_fields(model) for model in models[1:]],
+        "steps": [{"model": models.index(step.model)} | _step_fields(step) for step in earlier],
+    }
+    return json.dumps(content | {"checksum": checksum(content)}, separators=(",", ":")) + "\n"
 
 
 def _model_fields(model: ModelSpec) -> dict[str, Any]:
