@@ -13,6 +13,7 @@ import numpy as np
 
 from powerrelax.cases.case import ISOLATED, Branch, Bus, DcLine, Gen, VaryingLoad
 from powerrelax.cases.shunts import with_bus_shunts
+from powerrelax.errors import CaseError
 from powerrelax.files import write_atomic
 from powerrelax.models import Choices
 from powerrelax.network import Network, caveats
@@ -124,6 +125,13 @@ def fingerprint(net: Network, *, current: bool = False) -> str:
     for name, table in newer_data(net).items():
         digest.update(name.encode() + (np.array(table, "<f8") + 0.0).tobytes())
     return digest.hexdigest()
+
+
+def another_network(net: Network) -> CaseError:
+    return CaseError(
+        f"the certificate is for another network than {net.name}, "
+        "or for other loads, limits or costs"
+    )
 
 
 def has_current_ratings(net: Network) -> bool:

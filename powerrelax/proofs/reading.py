@@ -17,7 +17,14 @@ from powerrelax.errors import CaseError
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats
 from powerrelax.proofs import old_formats
-from powerrelax.proofs.certificate import FORMAT, VERSION, Certificate, checksum, fingerprint
+from powerrelax.proofs.certificate import (
+    FORMAT,
+    VERSION,
+    Certificate,
+    another_network,
+    checksum,
+    fingerprint,
+)
 from powerrelax.proofs.chain import ModelSpec, Side, Step, VoltageBound
 from powerrelax.proofs.packing import Packed
 from powerrelax.proofs.rectangles import SIDES
@@ -37,19 +44,8 @@ def most_steps(net: Network) -> int:
     return min(1000 + 500 * len(net.branch), 50_000)
 
 
-def another_network(net: Network) -> CaseError:
-    return CaseError(
-        f"the certificate is for another network than {net.name}, "
-        "or for other loads, limits or costs"
-    )
-
-
-def read_certificate(net: Network, path: str | PathLike[str]) -> tuple[Certificate, bool]:
-    """The certificate in a file of any version, and whether its fingerprint is this network's.
-
-    It may be false. Earlier releases converted RAW files and pandapower's networks with other
-    rounding, so an old file for such a network is returned even if the fingerprint differs.
-    """
+def read_certificate(net: Network, path: str | PathLike[str]) -> Certificate:
+    """The certificate in a file of any version. Its claim may be false."""
     try:
         content = _content(net, path)
         models, steps = content.get("models", ()), content.get("steps", ())
@@ -60,11 +56,11 @@ def read_certificate(net: Network, path: str | PathLike[str]) -> tuple[Certifica
             )
         if is_old := content["version"] != VERSION:
             content = old_formats.converted(net, content)
-        may_differ = is_old and net.case.labels
-        matches = content["network"] == fingerprint(net)
-        if not matches and not may_differ:
-            raise another_network(net)
-        return _certificate(net, content), matches
+        if content["network"] == fingerprint(net):
+            return Certificate(net, *_claim_and_steps(net, content))
+        if is_old and old_formats.was_rounded_differently(net):
+            return old_formats.UnmatchedCertificate(net, *_claim_and_steps(net, content))
+        raise another_network(net)
     except CaseError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError):
@@ -109,14 +105,16 @@ def _bytes(net: Network, path: str | PathLike[str]) -> bytearray:
     return text
 
 
-def _certificate(net: Network, content: dict[str, Any]) -> Certificate:
+def _claim_and_steps(
+    net: Network, content: dict[str, Any]
+) -> tuple[float | None, tuple[Step, ...]]:
     """The fields of the last step and of its model stand at the top level of the file."""
     models = [_model(each) for each in (content, *content["models"])]
     steps = [
         _step(net, each, models[_index(each["model"], len(models))]) for each in content["steps"]
     ]
     claim = None if content["status"] == "infeasible" else _number(content["lower_bound"])
-    return Certificate(net, claim, (*steps, _step(net, content, models[0])))
+    return claim, (*steps, _step(net, content, models[0]))
 
 
 def _model(fields: dict[str, Any]) -> ModelSpec:

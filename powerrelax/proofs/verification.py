@@ -14,6 +14,7 @@ from powerrelax.models import MODELS
 from powerrelax.network import Network, caveats
 from powerrelax.network.network import as_network, with_linear_costs
 from powerrelax.network.parts import Floats
+from powerrelax.proofs import old_formats
 from powerrelax.proofs.certificate import Certificate
 from powerrelax.proofs.chain import (
     ModelSpec,
@@ -29,7 +30,7 @@ from powerrelax.proofs.choices import check_choices
 from powerrelax.proofs.custom import Builder, CustomModel
 from powerrelax.proofs.packing import Packed
 from powerrelax.proofs.program import Program
-from powerrelax.proofs.reading import another_network, read_certificate
+from powerrelax.proofs.reading import read_certificate
 from powerrelax.proofs.rectangles import SIDES, VARIABLES, Relaxation, can_have_rectangle
 from powerrelax.wording import cent_below
 
@@ -88,20 +89,20 @@ def verify(
     """
     net = as_network(net)
     custom = CustomModel(net, model) if callable(model) else None
-    matches = True
     try:
-        certificate, matches = read_certificate(net, path)
-        _check_logic(certificate)
-        name = "tightening" if len(certificate.steps) > 1 else certificate.model
-        if custom and len(certificate.steps) == 1:
-            z = multipliers_for(custom.program, certificate.multipliers, f"{name!r:.80}")
-            name, bound = custom.name, _supported_claim(certificate, custom.program, z, matches)
-        elif model in (None, name):
-            bound = _proven_bound(certificate, matches)
-        else:
-            raise CaseError(f"the certificate was made with another model, {name!r:.80}")
+        certificate = read_certificate(net, path)
+        with old_formats.blaming_the_network(certificate):
+            _check_logic(certificate)
+            name = "tightening" if len(certificate.steps) > 1 else certificate.model
+            if custom and len(certificate.steps) == 1:
+                z = multipliers_for(custom.program, certificate.multipliers, f"{name!r:.80}")
+                name, bound = custom.name, _supported_claim(certificate, custom.program, z)
+            elif model in (None, name):
+                bound = _proven_bound(certificate)
+            else:
+                raise CaseError(f"the certificate was made with another model, {name!r:.80}")
     except CaseError as error:
-        raise CaseError(f"{path}: {error if matches else another_network(net)}") from None
+        raise CaseError(f"{path}: {error}") from None
     caveat = f"{custom.caveat if custom else ''} {caveats.caveat(net)}".strip()
     status = "infeasible" if bound is None else "bounded"
     return Verification(name, status, bound, caveats.left_out(net), caveat, net.cost_unit)
@@ -148,7 +149,7 @@ def _models(steps: Sequence[Step]) -> list[ModelSpec]:
     return list(dict.fromkeys(step.model for step in steps))
 
 
-def _proven_bound(certificate: Certificate, matches: bool) -> float | None:
+def _proven_bound(certificate: Certificate) -> float | None:
     """Recompute every step. Steps go model by model, so only one model is in memory at a time."""
     steps, bound = certificate.steps, None
     for spec in _models(steps):
@@ -159,7 +160,7 @@ def _proven_bound(certificate: Certificate, matches: bool) -> float | None:
             program = model.within(rectangles_of(steps, step.uses))
             z = multipliers_for(program, step.multipliers, f"step {place} ({spec.name})")
             if step.claim is None:
-                bound = _supported_claim(certificate, program, z, matches)
+                bound = _supported_claim(certificate, program, z)
             elif not margin_of(model, program, step.claim, step.cutoff, z) > 0:
                 raise CaseError(f"the multipliers of step {place} do not prove its variable bound")
     return bound
@@ -202,13 +203,8 @@ def multipliers_for(program: Program, stored: Mapping[str, Floats], owner: str) 
     return z
 
 
-def _supported_claim(
-    certificate: Certificate, program: Program, z: Floats, matches: bool
-) -> float | None:
-    """The smaller of the claim and the recomputed bound, which may differ by rounding alone.
-
-    Unless the fingerprint ``matches``, only the same bound shows that the network is the same.
-    """
+def _supported_claim(certificate: Certificate, program: Program, z: Floats) -> float | None:
+    """The smaller of the claim and the recomputed bound, which may differ by rounding alone."""
     claim, unit = certificate.lower_bound, certificate.network.cost_unit
     bound = bound_of(program, certificate.steps[-1].cutoff, z)
     if claim is None:
@@ -218,6 +214,5 @@ def _supported_claim(
     rounding = 1e-7 * max(abs(claim), 1e-3 * abs(program.linear).max(initial=0))
     if not bound >= claim - rounding:
         raise CaseError(f"it claims {claim:.2f} {unit}, but proves only {bound:.2f} {unit}")
-    if not matches and bound > claim + 10 * rounding:
-        raise another_network(certificate.network)
+    old_formats.require_same_bound(certificate, bound, most=claim + 10 * rounding)
     return min(bound, claim)

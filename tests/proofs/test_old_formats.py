@@ -101,5 +101,5 @@ def test_an_old_proof_of_infeasibility_survives_other_rounding_but_only_where_it
 
 def test_an_old_proof_says_the_same_after_it_is_saved_in_the_new_format(tmp_path):
     net, old = named("case3_lmbd__api"), DATA / "proofs" / "case3_lmbd__api.json"
-    read_certificate(net, old)[0].save(tmp_path / "new.json")
+    read_certificate(net, old).save(tmp_path / "new.json")
     assert pr.verify(net, tmp_path / "new.json") == pr.verify(net, old)
