@@ -88,6 +88,8 @@ class Case:
             (which is negative here). Scaling the load leaves it as it is.
         has_costs: False if the source has no costs, although ``gencost`` has rows that put a price
             of 1 on every MW.
+        filled_voltage_limits: The lowest and highest voltage that the user gave, if any bus took
+            them in place of missing limits.
     """
 
     name: str
@@ -108,6 +110,7 @@ class Case:
     end_ratings: Table = field(default_factory=lambda: np.empty((0, 2)))
     non_load: Table = field(default_factory=lambda: np.empty((0, 2)))
     has_costs: bool = True
+    filled_voltage_limits: tuple[float, float] | None = None
 
     @property
     def is_priced(self) -> bool:

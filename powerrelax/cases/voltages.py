@@ -48,12 +48,13 @@ def filled(case: Case, limits: VoltageLimits | None, origin: Origin) -> Case:
             "with voltage_limits=(0.9, 1.1), or with --voltage-limits 0.9 1.1"
         )
     bus[np.ix_(rows, [Bus.VMIN, Bus.VMAX])] = np.where(lacking, limits, stated)[rows]
-    return replace(case, bus=bus, notes=(*case.notes, f"{_given(limits)} are used for {buses}."))
+    note = f"{_given(limits)} are used for {buses}."
+    return replace(case, bus=bus, notes=(*case.notes, note), filled_voltage_limits=limits)
 
 
 def noted_if_unused(case: Case, limits: VoltageLimits | None) -> Case:
     """Tell the user if ``filled`` found no bus for the given limits."""
-    if limits is None or any(note.startswith(_given(limits)) for note in case.notes):
+    if limits is None or limits == case.filled_voltage_limits:
         return case
     note = (
         f"{_given(limits)} have no effect: they only fill in for missing limits, and every bus of "
