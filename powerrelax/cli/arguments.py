@@ -92,6 +92,8 @@ OPTIONS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "--verbose": (None, "", "show the solver's log on stderr"),
     "--json": (None, "", "print one JSON document"),
 }
+FOR_ANY_CASES = "--flow-limit", "--voltage-limits", "--costs", "--json"
+FOR_ONE_CASE = "--angle-limit", "--load-scale", *FOR_ANY_CASES
 
 
 def parser() -> ArgumentParser:
@@ -100,57 +102,102 @@ def parser() -> ArgumentParser:
     top = Parser("powerrelax", description=about, epilog=EXIT_CODES, allow_abbrev=False)
     top.add_argument("--version", action="version", version=f"powerrelax {pr.__version__}")
     # An option that a command does not have counts as not given.
-    top.set_defaults(**{flag[2:].replace("-", "_"): None for flag in OPTIONS}, case=None, out=None)
+    top.set_defaults(**{_attribute(flag): None for flag in OPTIONS}, case=None, out=None)
     group = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(run: Callable[..., Any], flags: str, **defaults: Any) -> ArgumentParser:
-        """Add the command that ``run`` carries out, with these flags and the shared ones."""
-        name, text = run.__name__, run.__doc__
-        sub = group.add_parser(name, help=text, description=text, epilog=EXIT_CODES)
-        sub.allow_abbrev = False
-        sub.set_defaults(run=run)
-        if name not in ("table", "study"):
-            sub.add_argument(
-                "case", metavar="CASE", help="a .m, .mat, .raw or .json file, or a name"
-            )
-            flags += " --angle-limit --load-scale"
-        if name != "table":
-            flags += " --flow-limit --voltage-limits --costs"
-        for flag in [*flags.split(), "--json"]:
-            kind, metavar, text = OPTIONS[flag]
-            text = "for the whole command" if (name, flag) == ("prove", "--time-limit") else text
-            if default := defaults.get(flag[2:].replace("-", "_")):
-                text += f" (default: {default})"
-            how: dict[str, Any] = {"type": kind, "metavar": metavar, "default": default}
-            if " " in metavar:
-                how |= {"nargs": 2, "metavar": tuple(metavar.split())}
-            how["required"] = flag == "--model" and not default
-            sub.add_argument(flag, help=text, **how if kind else {"action": "store_true"})
-        return sub
+    table = _add_command(group, commands.table)
+    _add_options(table, "--verbose", "--json")
+    table.add_argument("--format", choices=["text", "csv", "json", "latex"], default="text")
 
-    solving = " --time-limit --verbose"
-    sub = command(commands.table, "--verbose")
-    sub.add_argument("--format", choices=["text", "csv", "json", "latex"], default="text")
-    command(commands.info, "--plot")
-    sub = command(commands.solve, "--model --solver --certificate --plot" + solving)
-    sub.add_argument("--out", type=Path, metavar="DIR", help="save tables, and for ac solved.m")
-    flags = "--gap --time-limit --jobs --certificate --plot"
-    sub = command(commands.prove, flags, gap="0.1", time_limit="60")
-    sub.add_argument("--out", type=Path, metavar="DIR", help="save the dispatch and the history")
-    sub.set_defaults(model="ac")  # the model of the tables that it saves
-    sub.epilog = "exit codes: 0 gap reached, 1 not reached, 2 bad input, 3 proven infeasible"
-    command(commands.compare, "--models --plot" + solving, models="ac,soc,nf,cp")
-    command(commands.check, "--model --power-flow --tolerance --time-limit", model="soc+")
-    sub = command(commands.verify, "")
-    sub.add_argument(
-        "proof", metavar="CERTIFICATE", help="a file from solve or prove --certificate"
-    )
-    flags = "--models --max-buses --jobs --scheduler --retry" + solving
-    sub = command(commands.study, flags, models="ac,soc,nf,cp", time_limit="600")
-    cases = "files, folders, names, or patterns such as 'pglib:*' and 'case*_pegase'"
-    sub.add_argument("cases", nargs="+", metavar="CASES", help=cases)
-    table = "the table to start or resume (default: study.csv)"
-    sub.add_argument(
-        "--out", dest="table", type=Path, default="study.csv", metavar="FILE", help=table
+    info = _add_case_command(group, commands.info)
+    _add_options(info, "--plot", *FOR_ONE_CASE)
+
+    solve = _add_case_command(group, commands.solve)
+    _add_option(solve, "--model", required=True)
+    _add_options(solve, "--solver", "--certificate", "--plot", "--time-limit", "--verbose")
+    _add_options(solve, *FOR_ONE_CASE)
+    solve.add_argument("--out", type=Path, metavar="DIR", help="save tables, and for ac solved.m")
+
+    prove = _add_case_command(group, commands.prove)
+    _add_option(prove, "--gap", default="0.1")
+    _add_option(prove, "--time-limit", default="60", about="for the whole command")
+    _add_options(prove, "--jobs", "--certificate", "--plot", *FOR_ONE_CASE)
+    prove.add_argument("--out", type=Path, metavar="DIR", help="save the dispatch and the history")
+    prove.set_defaults(model="ac")  # the model of the tables that it saves
+    prove.epilog = "exit codes: 0 gap reached, 1 not reached, 2 bad input, 3 proven infeasible"
+
+    compare = _add_case_command(group, commands.compare)
+    _add_option(compare, "--models", default="ac,soc,nf,cp")
+    _add_options(compare, "--plot", "--time-limit", "--verbose", *FOR_ONE_CASE)
+
+    check = _add_case_command(group, commands.check)
+    _add_option(check, "--model", default="soc+")
+    _add_options(check, "--power-flow", "--tolerance", "--time-limit", *FOR_ONE_CASE)
+
+    verify = _add_case_command(group, commands.verify)
+    _add_options(verify, *FOR_ONE_CASE)
+    about = "a file from solve or prove --certificate"
+    verify.add_argument("proof", metavar="CERTIFICATE", help=about)
+
+    study = _add_command(group, commands.study)
+    _add_option(study, "--models", default="ac,soc,nf,cp")
+    _add_options(study, "--max-buses", "--jobs", "--scheduler", "--retry")
+    _add_option(study, "--time-limit", default="600")
+    _add_options(study, "--verbose", *FOR_ANY_CASES)
+    about = "files, folders, names, or patterns such as 'pglib:*' and 'case*_pegase'"
+    study.add_argument("cases", nargs="+", metavar="CASES", help=about)
+    about = "the table to start or resume (default: study.csv)"
+    study.add_argument(
+        "--out", dest="table", type=Path, default="study.csv", metavar="FILE", help=about
     )
     return top
+
+
+def _add_command(group: Any, run: Callable[..., Any]) -> ArgumentParser:
+    """Add the command that ``run`` carries out. It has that function's name and docstring."""
+    about = run.__doc__
+    command = group.add_parser(
+        run.__name__, help=about, description=about, epilog=EXIT_CODES, allow_abbrev=False
+    )
+    command.set_defaults(run=run)
+    return command
+
+
+def _add_case_command(group: Any, run: Callable[..., Any]) -> ArgumentParser:
+    """Add a command whose first argument is one case."""
+    command = _add_command(group, run)
+    command.add_argument("case", metavar="CASE", help="a .m, .mat, .raw or .json file, or a name")
+    return command
+
+
+def _add_options(command: ArgumentParser, *flags: str) -> None:
+    for flag in flags:
+        _add_option(command, flag)
+
+
+def _add_option(
+    command: ArgumentParser,
+    flag: str,
+    *,
+    default: str | None = None,
+    about: str = "",
+    required: bool = False,
+) -> None:
+    """Add one of ``OPTIONS``. ``about`` replaces its usual help."""
+    kind, metavar, usual_help = OPTIONS[flag]
+    about = about or usual_help
+    if default:
+        about += f" (default: {default})"
+    if kind is None:
+        command.add_argument(flag, action="store_true", help=about)
+    elif len(names := tuple(metavar.split())) > 1:
+        command.add_argument(flag, type=kind, nargs=len(names), metavar=names, help=about)
+    else:
+        command.add_argument(
+            flag, type=kind, metavar=metavar, default=default, required=required, help=about
+        )
+
+
+def _attribute(flag: str) -> str:
+    """The name under which argparse stores an option's value."""
+    return flag.removeprefix("--").replace("-", "_")

@@ -13,6 +13,8 @@ from powerrelax.network import costs, names, parts
 from powerrelax.network.parts import Floats, Indices
 from powerrelax.network.selection import Selection
 
+Columns = dict[str, np.ndarray]  # of a whole table, by name
+
 COLUMNS: dict[str, dict[str, int]] = {
     "bus": {
         "pd_mw": Bus.PD,
@@ -84,47 +86,70 @@ def view(case: Case, table: str, rows: Indices) -> pd.DataFrame:
 def changed(case: Case, table: str, ids: Any, changes: Mapping[str, Any]) -> Case:
     """The case with new values in these parts' rows. The caller must check it."""
     chosen = Selection(case, table, ids)
-    data = getattr(case, table).copy()
-    columns = _columns(case, table)
-    rows, before = chosen.rows, _columns(case, table)
+    rows, data = chosen.rows, getattr(case, table).copy()
+    before, columns = _columns(case, table), _columns(case, table)
     for name, value in changes.items():
         if name not in (known := [*columns, "in_service"]):
             raise CaseError(f"{chosen.place}: cannot set {name!r}; choose from {', '.join(known)}")
         values = chosen.numbers(value, name)
         if name == "in_service":
-            _switch(data, table, rows, values != 0)
+            _switch(data, table, rows, on=values != 0)
         else:
             columns[name][rows] = values
     for name in changes.keys() & COLUMNS[table].keys():
         data[rows, COLUMNS[table][name]] = columns[name][rows]
-    differing = {name for name in changes.keys() & columns if (columns[name] != before[name]).any()}
 
-    if table == "branch":  # in a file 0 means "no limit", which a caller would not expect
-        low, high = (columns[name][rows] for name in ANGLES)
-        if np.any(columns["rate_mva"][rows] == 0) or np.any((low == 0) & (high == 0)):
-            cause = "a rating or an angle range cannot be 0; inf means no limit"
-            raise CaseError(f"{chosen.place}: {cause}")
+    # Some columns are stored outside the table, and some changes affect other parts.
+    differing = {name for name in changes.keys() & columns if (columns[name] != before[name]).any()}
+    if table == "branch":
+        _refuse_zero_limits(columns, chosen)
         if changes.keys() & ANGLES:
-            data[rows, Branch.ANGMIN] = low.clip(np.minimum(-360, high))
-            data[rows, Branch.ANGMAX] = high.clip(max=np.maximum(360, low))
-        if differing - {"rate_mva", "limits_current", *ANGLES}:
-            case = replace(case, bus=case.bus.copy())
-            _free_open_ends(case, case.bus)
-    if differing & {"vmin_pu", "vmax_pu"} and "bus" in case.labels:
-        _adapt_added_buses(case, data, rows)
+            _store_angle_limits(data, rows, columns)
+        case = _after_branch_changes(case, columns, differing)
+    elif table == "bus":
+        if differing & {"vmin_pu", "vmax_pu"} and "bus" in case.labels:
+            _adapt_added_buses(case, data, rows)
+        if differing.intersection(VARYING_LOAD):
+            loads = np.transpose([columns[name] for name in VARYING_LOAD])
+            case = replace(case, varying_load=loads)
+    elif differing.intersection(COSTS):
+        case = _with_new_costs(case, rows, columns)
+    return replace(case, **{table: data})
+
+
+def _refuse_zero_limits(columns: Columns, chosen: Selection) -> None:
+    """In a file 0 means "no limit", which a caller would not expect."""
+    rating, low, high = (columns[name][chosen.rows] for name in ("rate_mva", *ANGLES))
+    if np.any(rating == 0) or np.any((low == 0) & (high == 0)):
+        cause = "a rating or an angle range cannot be 0; inf means no limit"
+        raise CaseError(f"{chosen.place}: {cause}")
+
+
+def _store_angle_limits(branch: Table, rows: Indices, columns: Columns) -> None:
+    """A file has -360 and 360 degrees in place of infinite limits."""
+    low, high = (columns[name][rows] for name in ANGLES)
+    branch[rows, Branch.ANGMIN] = low.clip(min=np.minimum(-360, high))
+    branch[rows, Branch.ANGMAX] = high.clip(max=np.maximum(360, low))
+
+
+def _after_branch_changes(case: Case, columns: Columns, differing: set[str]) -> Case:
+    """The case with what the ``differing`` columns change outside the branch table."""
+    if differing - {"rate_mva", "limits_current", *ANGLES}:
+        case = replace(case, bus=case.bus.copy())
+        _free_open_ends(case, case.bus)
     if "conductance_pu" in differing:
         case = replace(case, branch_g=columns["conductance_pu"])
     if "limits_current" in differing:
         kinds = np.where(columns["limits_current"], "current", "power")
         case = replace(case, flow_limit=tuple(kinds.tolist()))
-    if differing & {*VARYING_LOAD}:
-        case = replace(case, varying_load=np.transpose([columns[name] for name in VARYING_LOAD]))
-    if differing & {*COSTS}:
-        if not case.is_priced and len(set(rows)) < len(data):
-            note = "Each generator whose cost has not been set costs 1 $/MWh."
-            case = replace(case, notes=(*case.notes, note))
-        case = with_polynomials(case, rows, np.transpose([columns[name][rows] for name in COSTS]))
-    return replace(case, **{table: data})
+    return case
+
+
+def _with_new_costs(case: Case, rows: Indices, columns: Columns) -> Case:
+    if not case.is_priced and len(set(rows)) < len(case.gen):
+        note = "Each generator whose cost has not been set costs 1 $/MWh."
+        case = replace(case, notes=(*case.notes, note))
+    return with_polynomials(case, rows, np.transpose([columns[name][rows] for name in COSTS]))
 
 
 def _adapt_added_buses(case: Case, bus: Table, chosen: Indices) -> None:
@@ -151,7 +176,7 @@ def _free_open_ends(case: Case, bus: Table) -> None:
             bus[row, [Bus.VMIN, Bus.VMAX]] = 0, 2  # as pandapower spells "no limits"
 
 
-def _columns(case: Case, table: str) -> dict[str, np.ndarray]:
+def _columns(case: Case, table: str) -> Columns:
     """The columns of a whole table by name, with infinity for every absent limit."""
     data = getattr(case, table)
     columns = {name: data[:, column].copy() for name, column in COLUMNS[table].items()}
@@ -174,7 +199,7 @@ def with_polynomials(case: Case, rows: Indices, terms: Floats) -> Case:
     """The case with a parabola as each of these generators' cost. NaN in ``terms`` counts as 0."""
     table = costs.cost_rows(case)
     table[rows, Cost.MODEL], table[rows, Cost.NCOST], table[rows, Cost.FIRST :] = POLYNOMIAL, 3, 0
-    table[rows, Cost.FIRST : Cost.FIRST + 3] = np.where(np.isnan(terms), 0, terms)
+    table[rows, Cost.FIRST : Cost.FIRST + len(COSTS)] = np.where(np.isnan(terms), 0, terms)
     return replace(case, gencost=table, has_costs=True)
 
 

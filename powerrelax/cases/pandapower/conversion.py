@@ -107,30 +107,44 @@ def _as_in_runopp(net: Net, place: str) -> dict[str, Any]:
 
 
 def _unfused(net: Net, fused: dict[str, Any]) -> dict[str, Any]:
-    """pandapower fuses the buses of a closed switch. This keeps both, so that results can name
-    them, and joins them by a zero-impedance branch.
+    """The tables with both buses of each closed switch, joined by a zero-impedance branch.
+
+    pandapower fuses such buses into one, and results could then not name them.
     """
     from pandapower.pd2ppc import _pd2ppc
 
-    switch, fused_row = net.switch, net._pd2ppc_lookups["bus"]
-    joining = ((switch.et == "b") & switch.closed & ~(switch.z_ohm > 0)).to_numpy(bool, copy=True)
-    start, end = switch.loc[joining, ["bus", "element"]].to_numpy(int).T
-    joining[joining] = (fused_row[start] == fused_row[end]) & (start != end)
-    if not joining.any():
+    fused_row = net._pd2ppc_lookups["bus"]
+    fusing = _fusing_switches(net.switch, fused_row)
+    if not fusing.any():
         return fused
-    # Convert again as if these switches had an impedance, and keep the voltage levels and limits of
-    # the fused buses.
-    switch["z_ohm"] = switch.z_ohm.mask(joining, 1.0)
+
+    # Convert again as if these switches had an impedance, at the voltage levels of the fused buses.
+    net.switch["z_ohm"] = net.switch.z_ohm.mask(fusing, 1.0)
     net.bus["vn_kv"] = fused["bus"][fused_row[net.bus.index], Bus.BASE_KV]
-    tables, known = _pd2ppc(net)[0], fused_row >= 0
+    tables, _ = _pd2ppc(net)
+    bus, branch, lookups = tables["bus"], tables["branch"], net._pd2ppc_lookups
+
+    # Each bus keeps the voltage limits of the bus that it was fused into.
+    known = fused_row >= 0
+    new_rows, old_rows = lookups["bus"][known], fused_row[known]
     for column in Bus.VMIN, Bus.VMAX:
-        tables["bus"][net._pd2ppc_lookups["bus"][known], column] = fused["bus"][
-            fused_row[known], column
-        ]
-    first, _ = net._pd2ppc_lookups["branch"].get("switch", (len(tables["branch"]), 0))
-    tables["branch"][:first, Branch.R :] = fused["branch"][:first, Branch.R :]
-    tables["branch"][first:][joining[net._impedance_bb_switches], Branch.R : Branch.B] = 0
+        bus[new_rows, column] = fused["bus"][old_rows, column]
+
+    # The branches before the switches keep all but their ends. The switches lose that impedance.
+    first_switch, _ = lookups["branch"].get("switch", (len(branch), 0))
+    branch[:first_switch, Branch.R :] = fused["branch"][:first_switch, Branch.R :]
+    fusing_rows = first_switch + np.flatnonzero(fusing[net._impedance_bb_switches])
+    branch[fusing_rows, Branch.R] = branch[fusing_rows, Branch.X] = 0
     return tables
+
+
+def _fusing_switches(switch: Any, fused_row: np.ndarray) -> np.ndarray:
+    """For each switch, whether pandapower has fused the two different buses that it joins."""
+    is_ideal = (switch.et == "b") & switch.closed & ~(switch.z_ohm > 0)
+    start, end = switch.loc[is_ideal, ["bus", "element"]].to_numpy(int).T
+    fusing = np.zeros(len(switch), bool)
+    fusing[is_ideal.to_numpy(bool)] = (fused_row[start] == fused_row[end]) & (start != end)
+    return fusing
 
 
 def _labels(net: Net, element: str) -> list[Label]:
