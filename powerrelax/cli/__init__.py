@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any, TextIO
 
 from powerrelax.cli.arguments import parser, split_voltage_limits
-from powerrelax.cli.commands import BAD_INPUT, CLOSED_PIPE, FAILED, INTERRUPTED, Outcome
+from powerrelax.cli.commands import BAD_INPUT, CLOSED_PIPE, FAILED, INTERRUPTED, Response
 from powerrelax.cli.outputs import check_outputs, save
 from powerrelax.errors import CaseError
 from powerrelax.process import Pool, deadline
@@ -58,23 +58,23 @@ def _answer(words: list[str]) -> int:
     return code
 
 
-def _run(args: Namespace) -> Outcome:
+def _run(args: Namespace) -> Response:
     if "/dev/stdin" in (args.case, args.costs):
         raise CaseError("a case or its costs cannot be read from standard input; give the file")
     check_outputs(args)
     if args.command in ("study", "prove"):  # they have pools of their own, and show progress
-        outcome = args.run(args)
+        response = args.run(args)
     else:
         timeout = args.time_limit and deadline(args.time_limit) * len(args.models or [args.model])
         with Pool(verbose=args.verbose, env={"MPLBACKEND": "agg"}) as pool:
-            outcome = pool.call(args.run, args, timeout=timeout, warn=cache(_warn))  # each once
+            response = pool.call(args.run, args, timeout=timeout, warn=cache(_warn))  # each once
     try:
-        for warning in save(outcome.files or {}, args, replace=outcome.answered):
+        for warning in save(response.files or {}, args, replace=response.answered):
             _warn(warning)
     except (CaseError, OSError) as error:  # the answer is still worth printing
         _warn(str(error))
-        return outcome._replace(code=BAD_INPUT)
-    return outcome
+        return response._replace(code=BAD_INPUT)
+    return response
 
 
 class _OptionalStream:

@@ -16,7 +16,7 @@ DONE, FAILED, BAD_INPUT, INFEASIBLE = range(4)
 INTERRUPTED, CLOSED_PIPE = 130, 141  # as a shell reports them
 
 
-class Outcome(NamedTuple):
+class Response(NamedTuple):
     """What a command has to say and to save."""
 
     text: str  # for people
@@ -26,23 +26,23 @@ class Outcome(NamedTuple):
     answered: bool = True  # if not, the files replace none of an earlier run
 
 
-def table(args: Namespace) -> Outcome:
+def table(args: Namespace) -> Response:
     """the three-bus table beside the published one"""
     from powerrelax.tables.three_bus import NOTE, recompute, render
 
     rows = recompute(verbose=args.verbose)
-    return Outcome(render(rows, args.format), plain({"rows": rows, "note": NOTE}))
+    return Response(render(rows, args.format), plain({"rows": rows, "note": NOTE}))
 
 
-def info(args: Namespace) -> Outcome:
+def info(args: Namespace) -> Response:
     """size, totals, islands and anything unusual"""
     net = _network(args)
     facts = plain(net.info())
     files = figure_file(pr.plot_network(net), args.plot) if args.plot else {}
-    return Outcome(_lines(facts | {"notes": None}), facts, DONE, files)
+    return Response(_lines(facts | {"notes": None}), facts, DONE, files)
 
 
-def solve(args: Namespace) -> Outcome:
+def solve(args: Namespace) -> Response:
     """solve one model"""
     result = pr.solve(_network(args), args.model, **_given(args, "solver", "time_limit", "verbose"))
     summary = plain(result.to_dict())
@@ -52,10 +52,10 @@ def solve(args: Namespace) -> Outcome:
     code = _code(result.status, result.lower_bound)
     answered = code != FAILED or (result.model == "ac" and result.objective is not None)
     tables = {name: getattr(result, name) for name in (*TABLES, "binding")} if args.json else {}
-    return Outcome(_report(result, summary), summary | plain(tables), code, files, answered)
+    return Response(_report(result, summary), summary | plain(tables), code, files, answered)
 
 
-def prove(args: Namespace) -> Outcome:
+def prove(args: Namespace) -> Response:
     """find a dispatch, and close the gap to it as far as time allows"""
     start = time.monotonic()
     net = _network(args)
@@ -74,10 +74,10 @@ def prove(args: Namespace) -> Outcome:
     code = codes.get(proof.status, FAILED)
     answered = code == INFEASIBLE or proof.objective is not None
     document = summary | {"history": plain(proof.history)}
-    return Outcome(_report(proof, summary), document, code, files, answered)
+    return Response(_report(proof, summary), document, code, files, answered)
 
 
-def compare(args: Namespace) -> Outcome:
+def compare(args: Namespace) -> Response:
     """costs, gaps and times of several models"""
     from powerrelax.network import caveats
 
@@ -111,35 +111,37 @@ def compare(args: Namespace) -> Outcome:
         "caveat": caveat,
     }
     answered = set(codes) != {FAILED}
-    return Outcome(f"{text}\n{caveat}".rstrip(), document, max(codes), files, answered)
+    return Response(f"{text}\n{caveat}".rstrip(), document, max(codes), files, answered)
 
 
-def check(args: Namespace) -> Outcome:
+def check(args: Namespace) -> Response:
     """how good is the dispatch stored in this file?"""
     options = _given(args, "tolerance", "time_limit", "power_flow")
     report = pr.check(_network(args), args.model, **options)
     code = FAILED if report.feasible and report.lower_bound is None else DONE
-    return Outcome(str(report), plain(report.to_dict()), code)
+    return Response(str(report), plain(report.to_dict()), code)
 
 
-def verify(args: Namespace) -> Outcome:
+def verify(args: Namespace) -> Response:
     """recheck a saved bound without a solver"""
     report = pr.verify(_network(args), args.proof)
     code = INFEASIBLE if report.status == "infeasible" else DONE
-    return Outcome(str(report), plain(report.to_dict()), code)
+    return Response(str(report), plain(report.to_dict()), code)
 
 
-def study(args: Namespace) -> Outcome:
+def study(args: Namespace) -> Response:
     """many cases by many models, in a table that survives interruption"""
     from powerrelax.study.run import run_study
     from powerrelax.study.select import select
     from powerrelax.study.store import table_of
 
-    sources = select(args.cases, args.table.parent, args.max_buses, **_reading_options(args))
+    case_files = select(args.cases, args.table.parent, args.max_buses, **_reading_options(args))
     options = _given(args, "time_limit", "jobs", "scheduler", "retry", "verbose")
-    earlier, new = run_study(sources, args.models, args.table, **options)
+    earlier, new = run_study(case_files, args.models, args.table, **options)
     rows = table_of(earlier + new)
-    rows = rows[rows["case"].isin([s.label for s in sources]) & rows["model"].isin(args.models)]
+    rows = rows[
+        rows["case"].isin([each.label for each in case_files]) & rows["model"].isin(args.models)
+    ]
     short = [unfinished(row["status"], row["lower_bound"]) for row in plain(rows)]
     summary = (rows.assign(short=short).groupby("model")).agg(
         cases=("case", "size"),
@@ -153,7 +155,7 @@ def study(args: Namespace) -> Outcome:
         text += " --retry redoes the unfinished ones."
     if partial := rows["case"][rows["left_out"] != ""].unique().tolist():
         text += f"\nThe results for {listed(partial)} leave out data; see the column left_out."
-    return Outcome(text, {"out": str(args.table), "new_rows": len(new), "rows": rows})
+    return Response(text, {"out": str(args.table), "new_rows": len(new), "rows": rows})
 
 
 def _given(args: Namespace, *names: str) -> dict[str, Any]:

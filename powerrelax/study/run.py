@@ -14,12 +14,12 @@ from powerrelax.study import store
 from powerrelax.study.attempt import attempt, machine
 from powerrelax.study.cluster import Backend, cluster
 from powerrelax.study.rows import COLUMNS, Row
-from powerrelax.study.select import Source
+from powerrelax.study.select import CaseFile
 from powerrelax.wording import gap_percent, unfinished
 
 
 def run_study(
-    sources: Sequence[Source],
+    case_files: Sequence[CaseFile],
     models: Sequence[str],
     out: Path,
     *,
@@ -32,15 +32,15 @@ def run_study(
     """Add the missing rows to ``out``, each as it arrives. Returns the earlier and the new rows."""
     earlier = store.read_rows(out) if out.is_file() else []
     stored, new, todo = store.latest(earlier), list[Row](), []
-    for source in sources:
-        digest = source.digest()
-        rows = {model: stored.get((source.label, model)) for model in models}
+    for case_file in case_files:
+        digest = case_file.digest()
+        rows = {model: stored.get((case_file.label, model)) for model in models}
         if missing := [model for model, row in rows.items() if _needs_solving(row, digest, retry)]:
-            todo.append((source, digest, missing))
+            todo.append((case_file, digest, missing))
     if not todo:
         return earlier, new
     store.append(out)  # so that a table which cannot be written is refused before the work
-    wanted = len(sources) * len(models)
+    wanted = len(case_files) * len(models)
     kept = wanted - sum(len(missing) for *_, missing in todo)
     running: dict[Future[Row], Row] = {}
 
@@ -69,12 +69,19 @@ def run_study(
         cluster(scheduler, jobs) if scheduler else _local(jobs, verbose) as (submit, capacity),
         tqdm(total=wanted, initial=kept, unit="solve", smoothing=0) as bar,
     ):
-        for source, digest, missing in todo:
-            base = {"case": source.label, "digest": digest, "reference_cost": source.reference_cost}
+        for case_file, digest, missing in todo:
+            base = {
+                "case": case_file.label,
+                "digest": digest,
+                "reference_cost": case_file.reference_cost,
+            }
             try:
-                case = source.load()
+                case = case_file.load()
             except CaseError as error:
-                base |= {"message": str(error).replace(str(source.path), source.label), **machine()}
+                base |= {
+                    "message": str(error).replace(str(case_file.path), case_file.label),
+                    **machine(),
+                }
                 for model in missing:
                     save(base | {"model": model, "status": "failed"})
                 continue

@@ -17,7 +17,7 @@ from powerrelax.tables.formats import printable
 
 
 @dataclass(frozen=True)
-class Source:
+class CaseFile:
     """A case file, with the label that its rows have in the column ``case``."""
 
     label: str
@@ -50,12 +50,12 @@ class Source:
 
 def select(
     specs: Iterable[str], home: Path, max_buses: int | None = None, **options: Any
-) -> list[Source]:
+) -> list[CaseFile]:
     """The cases that these names, patterns and folders match, each once.
 
     A user's file is labelled by its path from ``home``, the table's folder.
     """
-    found: dict[str, Source] = {}
+    found: dict[str, CaseFile] = {}
     options = {name: value for name, value in options.items() if value}
     costs = Path(options.pop("costs")) if "costs" in options else None
     if costs and not costs.is_file():
@@ -67,14 +67,14 @@ def select(
         matches = _expand(spec, home.resolve())
         if not matches:
             raise CaseError(f"{spec}: matches no case file and no PGLib case")
-        found |= {source.label: replace(source, **changes) for source in matches}
-    sources = [s for s in found.values() if max_buses is None or s.size() <= max_buses]
-    if not sources:
+        found |= {case_file.label: replace(case_file, **changes) for case_file in matches}
+    case_files = [each for each in found.values() if max_buses is None or each.size() <= max_buses]
+    if not case_files:
         raise CaseError(f"every case has more than {max_buses} buses")
-    return sources
+    return case_files
 
 
-def _expand(spec: str, home: Path) -> list[Source]:
+def _expand(spec: str, home: Path) -> list[CaseFile]:
     """The user's files that match or, if there are none, the published cases that do."""
     if not os.path.isdir(spec) and (own := own_case(spec)) and own.is_file():
         return [_file(str(own), home)]
@@ -89,16 +89,16 @@ def _expand(spec: str, home: Path) -> list[Source]:
     if spec.startswith("pglib:") or set(spec) & set("*?["):
         names = fnmatch.filter(library.pglib_names(), name)
     elif not (path := library.find(spec)).name.startswith(library.PGLIB_PREFIX):
-        return [Source(spec, path)]
+        return [CaseFile(spec, path)]
     else:
         names = [name]
     baseline = library.pglib_baseline()
     buses, costs = baseline["buses"].to_dict(), baseline["ac_cost"].dropna().to_dict()
-    return [Source(name, library.find(name), buses.get(name), costs.get(name)) for name in names]
+    return [CaseFile(name, library.find(name), buses.get(name), costs.get(name)) for name in names]
 
 
-def _file(name: str, home: Path) -> Source:
+def _file(name: str, home: Path) -> CaseFile:
     path = Path(name).parent.resolve() / Path(name).name
     near = path.parts[:2] == home.parts[:2]
     label = Path(os.path.relpath(path, home) if near else path).as_posix()
-    return Source(printable(label), path)
+    return CaseFile(printable(label), path)
