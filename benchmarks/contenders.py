@@ -52,7 +52,9 @@ def _untuned(name: str, case: str) -> Solve:
         try:
             problem.solve(solver=cvx.CLARABEL)
         except cvx.SolverError:
-            return _answer(False, None, "Clarabel stopped with an error")
+            return _answer(
+                converged=False, objective=None, message="Clarabel stopped with an error"
+            )
         return _answer(problem.status.startswith("optimal"), problem.value, problem.status)
 
     return solve

@@ -142,8 +142,10 @@ class Worker:
             timer.start()
         try:
             _send(self._process.stdin, (function, args))
-            while (reply := pickle.load(self._process.stdout))[0] == "warning":
-                warn(reply[1])
+            kind, content = pickle.load(self._process.stdout)
+            while kind == "warning":
+                warn(content)
+                kind, content = pickle.load(self._process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             late = self._guard.stdin.closed
             self.close()
@@ -158,9 +160,9 @@ class Worker:
             raise
         finally:
             timer.cancel()
-        if reply[0] == "value":
-            return reply[1]
-        raise reply[1] if reply[0] == "error" else Crash(reply[1])
+        if kind == "value":
+            return content
+        raise content if kind == "error" else Crash(content)
 
     def stop(self) -> None:
         """Kill the worker and its children. Any thread may call this."""
@@ -220,6 +222,7 @@ def _guard(pid: int, scratch: str) -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        _guard(int(sys.argv[1]), sys.argv[2])
+        _, pid, scratch = sys.argv
+        _guard(int(pid), scratch)
     else:
         _serve()

@@ -45,6 +45,11 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, as in "1 row" and "2 rows"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def summary_html(facts: Mapping[str, Any]) -> str:
     """A two-column table for a notebook, with all text escaped."""
     import pandas as pd  # slow to load, and the command line's help needs this module

@@ -73,7 +73,7 @@ def for_runopp(rng):
         pp.create_dcline(net, bus[0], bus[-1], *data, max_p_mw=u(10, 40), **converters(9))
         owners.append(("dcline", 0))
     style = rng.choice(["none", "polynomial", "piecewise"], p=[0.1, 0.5, 0.4])
-    for kind, index in owners * (style != "none"):
+    for kind, index in owners if style != "none" else []:
         price = u(0, 3) if kind == "dcline" else u(5, 40)
         if kind in ("load", "storage", "dcline"):
             pp.create_poly_cost(net, index, kind, -price)

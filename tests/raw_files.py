@@ -45,11 +45,15 @@ class RawFile:
     def take(self, bus, mva):
         self.drawn[bus] += np.conj(mva / BASE / self.v(bus))
 
+    def since(self, revision, *fields):
+        """These fields if the file's revision has them, and otherwise none."""
+        return fields if self.revision >= revision else ()
+
     def ratings(self, rate):
         return [rate] + [0] * (11 if self.revision >= 34 else 2)
 
     def generator(self, bus, mva, status=1):
-        new = [0] * (self.revision == 35)
+        new = self.since(35, 0)
         state = bus, "'G1'", mva.real, mva.imag, 900, -800, self.polar[bus][0], 0, *new, 70
         self.add("GENERATOR", *state, 0, 1, 0, 0, 1, status, 100, 700, -600, *new, 1, 1)
         self.take(bus, -mva * status)
@@ -57,8 +61,8 @@ class RawFile:
     def load(self, bus, power=0j, current=0j, admittance=0j, status=1, name="'L'", generated=0j):
         """Each in MVA consumed at 1 p.u."""
         parts = [x for s in (power, current, np.conj(admittance)) for x in (s.real, s.imag)]
-        own = [generated.real, generated.imag, int(generated != 0)] * (self.revision >= 34)
-        self.add("LOAD", bus, name, status, 1, 1, *parts, 1, 1, *[0] * (self.revision > 32), *own)
+        own = self.since(34, generated.real, generated.imag, int(generated != 0))
+        self.add("LOAD", bus, name, status, 1, 1, *parts, 1, 1, *self.since(33, 0), *own)
         v = abs(self.v(bus))
         self.take(bus, status * (power - generated + current * v + admittance * v**2))
 
@@ -68,19 +72,19 @@ class RawFile:
         self.drawn[bus] += status * mva / BASE * self.v(bus)
 
     def switched_shunt(self, bus, mvar, mode=0, status=1):
-        new = self.revision == 35
-        control = *["'1'"] * new, mode, 0, status, 1.05, 0.95, 0, *[0] * new, 100, "' '"
+        name, node = self.since(35, "'1'"), self.since(35, 0)
+        control = *name, mode, 0, status, 1.05, 0.95, 0, *node, 100, "' '"
         if self.revision < 32:  # which have no status
             control, mvar = (
-                (mode, 1.05, 0.95, 0, *[100] * (self.revision > 29), "' '"),
+                (mode, 1.05, 0.95, 0, *self.since(30, 100), "' '"),
                 mvar * status,
             )
-        self.add("SWITCHED SHUNT", bus, *control, mvar, *[1] * new, 4, 5.0)
+        self.add("SWITCHED SHUNT", bus, *control, mvar, *self.since(35, 1), 4, 5.0)
         self.drawn[bus] += status * 1j * mvar / BASE * self.v(bus)
 
     def line(self, i, j, z, b=0.0, near=0j, far=0j, rate=0, status=1, circuit="'1'"):
-        start = i, j, circuit, z.real, z.imag, b, *["'A LINE'"] * (self.revision >= 34)
-        shunts, metered = (near.real, near.imag, far.real, far.imag), [1] * (self.revision > 30)
+        start = i, j, circuit, z.real, z.imag, b, *self.since(34, "'A LINE'")
+        shunts, metered = (near.real, near.imag, far.real, far.imag), self.since(31, 1)
         self.add("BRANCH", *start, *self.ratings(rate), *shunts, status, *metered, 0, 1, 1)
         for here, there, y in (i, j, near), (j, i, far):
             series = (self.v(here) - self.v(there)) / z if self.v(i) != self.v(j) else 0
@@ -128,17 +132,17 @@ class RawFile:
             forms = (pair.real, pair.imag), (u.real, u.imag), (u.real * size * 1e6, abs(u))
             fields += [*forms[cz - 1], size]
         stored = [round(abs(star), 5), round(np.angle(star, deg=True), 4)]
-        self.add("TRANSFORMER", *fields, *stored * (three and options.get("star", True)))
+        self.add("TRANSFORMER", *fields, *(stored if three and options.get("star", True) else ()))
         for k, bus in enumerate(buses):
             ratio = ratios[k] * (1, KV[bus], 1 / own[k])[cw - 1]
-            control = options.get("control", 0), 0, *[0] * (self.revision == 35), 1.1, 0.9, 1.1, 0.9
+            control = options.get("control", 0), 0, *self.since(35, 0), 1.1, 0.9, 1.1, 0.9
             rest = shifts[k], *self.ratings(options.get("rate", 0)), *control, 33, table, 0, 0, 0
-            self.add("TRANSFORMER", ratio, nominal[k] * KV[bus], *rest * (three or not k))
+            self.add("TRANSFORMER", ratio, nominal[k] * KV[bus], *(rest if three or k == 0 else ()))
 
     def text(self, balanced=True):
         for bus in KV if balanced else ():
             self.load(bus, -self.v(bus) * np.conj(self.drawn[bus]) * BASE, name="'B'")
-        self.rows["BUS"], limits = [], [1.06, 0.94, 1.2, 0.8] * (self.revision > 32)
+        self.rows["BUS"], limits = [], self.since(33, 1.06, 0.94, 1.2, 0.8)
         for bus, kv in KV.items():
             kind = {1: 3, 4: 2}.get(bus, 1)
             y, polar = self.bus_shunts[bus], self.polar[bus]

@@ -55,7 +55,7 @@ def by_runopp(rng, seed):
         pp.runopp(net, numba=False, **STEPS)
     except pp.OPFNotConverged:
         return None
-    return Trial(ours, net.res_cost, True, ("exported",) * exported)
+    return Trial(ours, net.res_cost, is_optimum=True, kinds=("exported",) if exported else ())
 
 
 def by_runpp(rng, seed):
@@ -74,8 +74,8 @@ def by_runpp(rng, seed):
         net.poly_cost = costs.reindex(columns=net.poly_cost.columns, fill_value=0.0)
     options = {"costs": as_cost_table(costs)} if given_costs else {}
     ours = changed_back(net, rng, options) if changed_copy else pr.read_case(net, **options)
-    kinds = ("given_costs",) * given_costs + ("changed_copy",) * changed_copy
-    return Trial(ours, cost, False, kinds)
+    done = {"given_costs": given_costs, "changed_copy": changed_copy}
+    return Trial(ours, cost, is_optimum=False, kinds=tuple(kind for kind in done if done[kind]))
 
 
 def as_cost_table(costs):
@@ -198,7 +198,8 @@ def compared(peer, seed):
         return Counter(networks=1), []
     net, cost = trial.net, trial.cost
     slack = MISMATCH_COST * len(net.buses) * net.base_mva / 100 + 1e-6 * abs(cost)
-    results = [pr.solve(net, model) for model in RELAXATIONS + ["ac"] * trial.is_optimum]
+    models = [*RELAXATIONS, "ac"] if trial.is_optimum else RELAXATIONS
+    results = [pr.solve(net, model) for model in models]
     bounded = [each for each in results if each.lower_bound is not None]
     false = [each for each in results if each.status == "infeasible"]
     false += [each for each in bounded if each.lower_bound > cost + slack]

@@ -36,7 +36,7 @@ def test_errors_and_warnings_cross_over_and_the_worker_lives_on(worker, tmp_path
 def test_native_output_goes_to_stderr_and_only_on_request(verbose, capfd):
     with closing(Worker(verbose=verbose)) as worker:
         worker.call(os.write, 1, b"chatter")
-    assert capfd.readouterr() == ("", "chatter" * verbose)
+    assert capfd.readouterr() == ("", "chatter" if verbose else "")
 
 
 def test_a_death_is_named(worker):

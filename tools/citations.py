@@ -25,7 +25,7 @@ class AuthorYear(Style):
         """Works with the same authors and year are told apart by a letter."""
         plain = [f"{authors(entry)}, {entry.fields['year']}" for entry in entries]
         return [
-            label + ascii_lowercase[plain[:k].count(label)] * (plain.count(label) > 1)
+            label + ascii_lowercase[plain[:k].count(label)] if plain.count(label) > 1 else label
             for k, label in enumerate(plain)
         ]
 

@@ -111,7 +111,8 @@ def close_folds(cells: list[nbformat.NotebookNode]) -> None:
                 rest = cell.source.removeprefix("</details>")
                 cell.source = rest.lstrip() if rest != cell.source else f"<details>\n\n{rest}"
             inside = cell.source.count("<details") > cell.source.count("</details>")
-            cell.source += "\n\n</details>" * inside
+            if inside:
+                cell.source += "\n\n</details>"
         elif inside or "hide-input" in cell.metadata.get("tags", []):
             cell.metadata["collapsed"] = inside
             cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": inside}

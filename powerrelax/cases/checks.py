@@ -24,6 +24,7 @@ from powerrelax.cases.case import (
     Table,
 )
 from powerrelax.errors import CaseError
+from powerrelax.wording import counted
 
 Mask = NDArray[np.bool_]
 Origin = Callable[[str, int], str]  # from a field and a row to, say, "case.m, line 12"
@@ -61,7 +62,7 @@ class _Rules:
         if bad.any():
             row, others = int(bad.argmax()), int(bad.sum()) - 1
             values = {c.name: f"{self.table[row, c]:.15g}" for c in self.columns}
-            more = f" (and {others} more row{'s' * (others > 1)})" if others else ""
+            more = f" (and {counted(others, 'more row')})" if others else ""
             element, number, _ = (
                 self.labels[row] if self.labels else (f"{self.field} row", row + 1, "")
             )
@@ -208,8 +209,8 @@ def _check_costs(rules: _Rules, on: Mask, owner: str, multiples: tuple[int, ...]
         return
     if len(table) not in (allowed := [len(on) * k for k in multiples]):
         raise CaseError(
-            f"{rules.origin(rules.field, 0)}: {rules.field} has {len(table)} rows for {len(on)} "
-            f"{owner}{'s' * (len(on) != 1)}; it needs {' or '.join(map(str, allowed))}"
+            f"{rules.origin(rules.field, 0)}: {rules.field} has {len(table)} rows for "
+            f"{counted(len(on), owner)}; it needs {' or '.join(map(str, allowed))}"
         )
     on = np.resize(on, len(table))
     model, n, data = table[:, Cost.MODEL], table[:, Cost.NCOST], table[:, Cost.FIRST :]
@@ -231,7 +232,8 @@ def _check_costs(rules: _Rules, on: Mask, owner: str, multiples: tuple[int, ...]
         "the cost is a polynomial of degree above two; give a quadratic or piecewise-linear one",
     )
     rules.refuse(on & piecewise & (n < 2), "a piecewise-linear cost needs at least two points")
+    outputs, is_point = data[:, ::2], used[:, ::2]  # each output is followed by its cost
     rules.refuse(
-        on & piecewise & (used[:, 2::2] & (data[:, 2::2] <= data[:, :-2:2])).any(axis=1),
+        on & piecewise & (is_point[:, 1:] & (outputs[:, 1:] <= outputs[:, :-1])).any(axis=1),
         "the outputs of a piecewise-linear cost must be increasing",
     )

@@ -44,9 +44,9 @@ def pglib_baseline() -> "pd.DataFrame":
     import pandas as pd
 
     lines = (_pglib_folder() / "BASELINE.md").read_text(encoding="utf-8").splitlines()
-    rows = [line.replace("|", " ").split()[:7] for line in lines if f"| {PGLIB_PREFIX}" in line]
+    rows = [line.replace("|", " ").split() for line in lines if f"| {PGLIB_PREFIX}" in line]
     columns = ["case", "buses", "branches", "dc_cost", "ac_cost", "qc_gap", "soc_gap"]
-    table = pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame([row[: len(columns)] for row in rows], columns=columns)
     table["case"] = table["case"].str.removeprefix(PGLIB_PREFIX)
     return table.set_index("case").apply(pd.to_numeric, errors="coerce")
 

@@ -32,7 +32,9 @@ def read_table(
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         with suppress(csv.Error):
             rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-            rows = [row for row in rows if any(row[1]) and not (comments and row[1][0][:1] == "#")]
+            rows = [(line, cells) for line, cells in rows if any(cells)]
+            if comments:
+                rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
             for k, (_, cells) in enumerate(rows):
                 if set(header := [column_name(cell) for cell in cells]) & set(known):
                     found.append((header, rows[k + 1 :], separator))

@@ -82,8 +82,8 @@ def rows_named(case: Case, table: str, rows: Mask) -> str:
     if labels := case.labels.get(table):
         return listed(f"{labels[row].element} {labels[row].id}" for row in np.flatnonzero(rows))
     ids = case.bus[rows, Bus.ID] if table == "bus" else np.flatnonzero(rows) + 1
-    noun, plural = ("generator", "s") if table == "gen" else (table, "es")
-    return f"{noun}{plural * (len(ids) > 1)} {listed(f'{number:.15g}' for number in ids)}"
+    one, many = ("generator", "generators") if table == "gen" else (table, f"{table}es")
+    return f"{many if len(ids) > 1 else one} {listed(f'{number:.15g}' for number in ids)}"
 
 
 def with_note(case: Case, text: str, table: str, rows: Mask) -> Case:
@@ -94,7 +94,7 @@ def with_note(case: Case, text: str, table: str, rows: Mask) -> Case:
 
 
 def omitted(
-    case: Case, what: str, table: str, rows: Mask, restricts: bool = False
+    case: Case, what: str, table: str, rows: Mask, *, restricts: bool = False
 ) -> tuple[Omission, ...]:
     """One omission if any row is marked, worded as in :func:`with_note`, and otherwise none."""
     return (Omission(what.format(rows_named(case, table, rows)), restricts),) if rows.any() else ()

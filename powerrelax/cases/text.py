@@ -55,8 +55,10 @@ def refuse_other_format(text: str, file: str) -> None:
     """Say what the file is, if it is of a known kind that is not read."""
     start = text.lstrip(" \t\n")[:4000]
     kinds = [what for pattern, what in _OTHER_FORMATS.items() if re.match(pattern, start)]
-    for what in [_RAWX] if file.lower().endswith(".rawx") else kinds:
-        raise CaseError(f"{file}: this file {what}. {_READ}") from None
+    if file.lower().endswith(".rawx"):
+        kinds = [_RAWX]
+    if kinds:
+        raise CaseError(f"{file}: this file {kinds[0]}. {_READ}") from None
 
 
 def read_bytes(path: Path) -> bytes:

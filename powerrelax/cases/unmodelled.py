@@ -63,7 +63,7 @@ def unused(fields: Mapping[str, Any]) -> tuple[Omission, ...]:
         if not (_DESCRIPTIVE.fullmatch(key[:60]) or _is_scalar(value)) and _filled(value)
     ]
     if unknown:
-        found.append(Omission(f"data of an unknown kind ({listed(unknown, 20)})", False))
+        found.append(Omission(f"data of an unknown kind ({listed(unknown, 20)})", restricts=False))
     return tuple(found)
 
 
@@ -126,7 +126,7 @@ def shared_references(case: Case) -> tuple[Omission, ...]:
 
     ends, size = case.end_rows()[in_service(case)["branch"]].T, len(case.bus)
     graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(size, size))
-    island = csgraph.connected_components(graph, directed=False)[1]
+    _, island = csgraph.connected_components(graph, directed=False)
     shared = marked & (np.bincount(island, marked)[island] > 1)
     what = "the fixed angles between reference buses ({})"
     return omitted(case, what, "bus", shared, restricts=True)

@@ -21,8 +21,11 @@ def caveat(net: Network, *, proof: bool = True, point: bool = False) -> str:
     if other:
         said.append(f"This leaves out {other}, and may be false for the network with that.")
     if restricting:
-        effects = ["what is proven stays valid"] * (proof and not other)
-        effects += ["the AC point may not be feasible with it"] * point
+        effects = []
+        if proof and not other:
+            effects.append("what is proven stays valid")
+        if point:
+            effects.append("the AC point may not be feasible with it")
         so = f", so {', but '.join(effects)}" if effects else ""
         said.append(f"This leaves out {restricting}, which can only restrict the problem{so}.")
     return " ".join(said)

@@ -32,7 +32,8 @@ def with_costs(case: Case, source: CostSource) -> Case:
     cells = ["" if k is None else row[k] for _, row in rows for k in wanted]
     places = [f"{place}, {name}" for place, _ in rows for name in COSTS]
     terms = np.array(spreadsheet.read_numbers(cells, places, separator))
-    for k in np.flatnonzero(abs(terms) >= HUGE):
+    if (too_large := abs(terms) >= HUGE).any():
+        k = too_large.argmax()
         raise CaseError(f"{places[k]}: a cost must be finite, not {cells[k]}")
     terms = terms.reshape(-1, len(COSTS))
     filled = ~np.isnan(terms).all(axis=1)

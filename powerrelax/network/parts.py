@@ -165,6 +165,7 @@ def branches_of(case: Case, stated: Case, buses: Buses, live: Mask) -> Branches:
     """``case`` is the ``stated`` one with all constant admittances as bus shunts."""
     row, branch = _in_service(case.branch, live)
     tap, rate, low, high, conductance = (column[row] for column in spelled_out(case))
+    _, stated_rate, *_ = spelled_out(stated)
     factors = case.optional("end_ratings")[row].T
     return Branches(
         row=row,
@@ -179,7 +180,7 @@ def branches_of(case: Case, stated: Case, buses: Buses, live: Mask) -> Branches:
         angle_min=np.radians(low),
         angle_max=np.radians(high),
         limits_current=case.rates_current[row],
-        rating=spelled_out(stated)[1][row] / case.base_mva,
+        rating=stated_rate[row] / case.base_mva,
         end_factors=factors,
         end_shunts=stated.optional("end_shunts")[row].view(complex).T,
         end_rates=factors * rate / case.base_mva,

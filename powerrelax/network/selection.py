@@ -25,7 +25,7 @@ class Selection:
             self.known.setdefault(key, []).append(row)
         if isinstance(ids, pd.Series) and ids.dtype.kind == "b":
             self._require_own_index(ids, "the mask")
-            self.ids = ids = ids.index[ids.fillna(False).to_numpy(bool)]
+            self.ids = ids = ids.index[ids.fillna(value=False).to_numpy(bool)]
         is_pair = isinstance(ids, tuple) and any(isinstance(each, str) for each in ids)
         single = is_pair or isinstance(ids, str) or not isinstance(ids, Iterable)
         self.keys = [ids] if single else list(ids)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from powerrelax.cases.case import Branch, Bus, Case, Gen, VaryingLoad
+from powerrelax.cases.case import Branch, Bus, Case, DcLine, Gen, VaryingLoad
 from powerrelax.cases.checks import in_service
 from powerrelax.errors import CaseError
 from powerrelax.network import names
@@ -44,7 +44,8 @@ def plot_network(subject: Any, ax: Axes | None = None) -> Axes:
     if not isinstance(case, Case):
         raise CaseError("plot_network needs a network or a result")
     n, ids = len(case.bus), pd.Index(case.bus[:, Bus.ID].astype(int))
-    ends = np.r_[case.branch[:, :2], case.dcline[:, :2]].astype(int)
+    branch_ends = case.branch[:, [Branch.FROM, Branch.TO]]
+    ends = np.r_[branch_ends, case.dcline[:, [DcLine.FROM, DcLine.TO]]].astype(int)
     ends = ids.get_indexer(pd.Index(ends.ravel())).reshape(-1, 2)
     xy = layout(n, ends)
     if n > 4:  # the figure is narrow, so the network's long axis goes down the page
@@ -86,8 +87,8 @@ def _binding(result: Any) -> dict[str, list[int]]:
         chosen = {
             (row.element, row.id) for row in limits.itertuples() if re.match(pattern, row.limit)
         }
-        rows = range(len(getattr(case, table)))
-        found[kind] = [row + 1 for row in rows if names.label(case, table, row)[:2] in chosen]
+        labels = [names.label(case, table, row) for row in range(len(getattr(case, table)))]
+        found[kind] = [k for k, each in enumerate(labels, 1) if (each.element, each.id) in chosen]
     return found
 
 
@@ -140,7 +141,8 @@ def _draw_branches(
         legend.append(Line2D([], [], linewidth=6, label="branch at a limit", **halo))
     for k in np.flatnonzero(on) if n <= MOST_WITH_ARROWS else []:
         if size[k] > 0.005 * size.max():
-            target = paths[k, 2 if flow[k] > 0 else 0]
+            from_end, _, to_end = paths[k]
+            target = to_end if flow[k] > 0 else from_end
             start, tip = (middle[k] + t * (target - middle[k]) for t in (0, 0.6))
             head = {"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0}
             ax.annotate("", tip, start, arrowprops=head, size=10 * scale + 4 * width[k], zorder=2)
@@ -150,7 +152,8 @@ def _draw_branches(
             words += ["at angle limit"]
         elif 0 < rating < np.inf and (binds[k] or not words):
             words += ["limit", f"{float(f'{rating:.4g}'):,g} MVA"]
-            words += ["at 1 p.u."] * bool(case.rates_current[k])
+            if case.rates_current[k]:
+                words.append("at 1 p.u.")
         if n <= MOST_WITH_VALUES and words:
             ax.text(middle[k, 0], middle[k, 1], "\n".join(words), bbox=PAPER, **TEXT)
     return legend

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from powerrelax.errors import CaseError
 from powerrelax.plots.style import COLOURS, MARKERS, OTHER, axes, styled
+from powerrelax.wording import counted
 
 
 @styled
@@ -26,12 +27,14 @@ def plot_tradeoff(study: pd.DataFrame, ax: Axes | None = None) -> Axes:
     for model in dict.fromkeys([*COLOURS, *bounds["model"]]):
         rows = bounds[bounds["model"] == model]
         if not rows.empty:
-            x, y = rows[["seconds", "gap_percent"]].quantile([0.25, 0.5, 0.75]).to_numpy().T
+            quartiles = rows[["seconds", "gap_percent"]].quantile([0.25, 0.5, 0.75]).to_numpy()
+            (left, low), (x, y), (right, high) = quartiles
             colour, marker = COLOURS.get(model, OTHER), MARKERS.get(model, "o")
             ax.plot(rows["seconds"], rows["gap_percent"], ".", color=colour, alpha=0.25, ms=4)
-            ax.plot(x[::2], [y[1]] * 2, [x[1]] * 2, y[::2], color=colour, linewidth=1.2, zorder=3)
+            cross = [left, right], [y, y], [x, x], [low, high]
+            ax.plot(*cross, color=colour, linewidth=1.2, zorder=3)
             size = 7 if model == "soc+" else 10  # it often lies on top of soc
-            ax.plot(x[1], y[1], marker, color=colour, mec="white", ms=size, label=model, zorder=4)
+            ax.plot(x, y, marker, color=colour, mec="white", ms=size, label=model, zorder=4)
     ac = study.loc[(study["model"] == "ac") & study["case"].isin(cases), "seconds"]
     if len(ac) == len(cases):
         ax.axvline(ac.median(), color=COLOURS["ac"], lw=0.8, linestyle="--", label="ac (time)")
@@ -43,7 +46,7 @@ def plot_tradeoff(study: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Time to a certified bound (s)", ylabel="Gap to the AC cost (%)")
     ax.grid()
     ax.legend(
-        title=f"Median of {len(cases)} case{'s' * (len(cases) > 1)}",
+        title=f"Median of {counted(len(cases), 'case')}",
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=4,

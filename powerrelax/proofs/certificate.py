@@ -108,7 +108,7 @@ def fingerprint(net: Network, *, current: bool = False) -> str:
     rated, and ``current`` does the same.
     """
     case, digest = with_bus_shunts(net.case), hashlib.sha256()
-    for table in (
+    tables: list[Any] = [
         [[case.base_mva]],
         case.bus[:, [Bus.ID, Bus.PD, Bus.QD, Bus.GS, Bus.BS, Bus.VMAX, Bus.VMIN]],
         case.bus[:, [Bus.TYPE]] == ISOLATED,
@@ -117,11 +117,14 @@ def fingerprint(net: Network, *, current: bool = False) -> str:
         np.delete(case.dcline, slice(DcLine.PF, DcLine.PMIN), axis=1),
         case.gencost,
         case.dclinecost,
-        *[[case.branch_g]] * bool(case.branch_g.any()),
-    ):
+    ]
+    if case.branch_g.any():
+        tables.append([case.branch_g])
+    for table in tables:
         numbers = np.array(table, "<f8") + 0.0  # adding zero turns minus zero into zero
         digest.update(np.array(len(numbers), "<i8").tobytes() + numbers.tobytes())
-    digest.update(b"current" * (current or has_current_ratings(net)))
+    if current or has_current_ratings(net):
+        digest.update(b"current")
     for name, table in newer_data(net).items():
         digest.update(name.encode() + (np.array(table, "<f8") + 0.0).tobytes())
     return digest.hexdigest()

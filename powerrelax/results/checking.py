@@ -224,7 +224,14 @@ def _judge_set_points(net: Network, model: str, tolerance: float) -> Check:
     if flow.point is None:
         nothing = Result(net, "ac", "none", "failed", no_solution(net))
         violations = violation_table(net, given, math.inf, 1)[:0]
-        found = Check(False, math.nan, math.nan, violations, model, _point=nothing)
+        found = Check(
+            feasible=False,
+            cost=math.nan,
+            worst_violation=math.nan,
+            violations=violations,
+            model=model,
+            _point=nothing,
+        )
         return replace(found, message=NO_CONVERGENCE, left_out=caveats.left_out(net))
     found = _judge(net, flow.point, np.zeros(2 * len(net.bus)), model, tolerance)
     at_pq_bus = ~np.isin(net.gen.bus, net.gen.bus[flow.controlling])

@@ -1,6 +1,7 @@
 """Tables of limits in the user's terms: those that bind, their prices, and those violated."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,24 +15,31 @@ NEAR = 1e-4  # a point that is this near a limit touches it, in p.u. or radians
 FIXED = 1e-8  # a lower and an upper limit that are this close together fix a set point
 Key = tuple[str, str]  # a kind of element and one of its limits, as in physics.violations
 
-# The words for each limit, its unit, and the array that holds it. Tables follow this order.
+
+class Limit(NamedTuple):
+    words: str
+    unit: str
+    array: str  # the attribute of the network's buses, generators or branches that holds it
+
+
+# Tables follow this order.
 LIMITS = {
-    "thermal": ("thermal limit", "MVA", "rating"),
-    "angle_min": ("lower angle limit", "degrees", "angle_min"),
-    "angle_max": ("upper angle limit", "degrees", "angle_max"),
-    "pmax": ("maximum output", "MW", "pmax"),
-    "qmax": ("maximum reactive output", "MVAr", "qmax"),
-    "vmin": ("minimum voltage", "p.u.", "vmin"),
-    "vmax": ("maximum voltage", "p.u.", "vmax"),
-    "qmin": ("minimum reactive output", "MVAr", "qmin"),
-    "pmin": ("minimum output", "MW", "pmin"),
-    "v_fixed": ("fixed voltage set point", "p.u.", "vmax"),
-    "p_fixed": ("fixed output", "MW", "pmax"),
-    "q_fixed": ("fixed reactive output", "MVAr", "qmax"),
-    "p_balance": ("active power balance", "MW", ""),
-    "q_balance": ("reactive power balance", "MVAr", ""),
-    "tie": ("equality of its two voltages", "p.u.", ""),
-    "transfer": ("loss equation", "MW", ""),
+    "thermal": Limit("thermal limit", "MVA", "rating"),
+    "angle_min": Limit("lower angle limit", "degrees", "angle_min"),
+    "angle_max": Limit("upper angle limit", "degrees", "angle_max"),
+    "pmax": Limit("maximum output", "MW", "pmax"),
+    "qmax": Limit("maximum reactive output", "MVAr", "qmax"),
+    "vmin": Limit("minimum voltage", "p.u.", "vmin"),
+    "vmax": Limit("maximum voltage", "p.u.", "vmax"),
+    "qmin": Limit("minimum reactive output", "MVAr", "qmin"),
+    "pmin": Limit("minimum output", "MW", "pmin"),
+    "v_fixed": Limit("fixed voltage set point", "p.u.", "vmax"),
+    "p_fixed": Limit("fixed output", "MW", "pmax"),
+    "q_fixed": Limit("fixed reactive output", "MVAr", "qmax"),
+    "p_balance": Limit("active power balance", "MW", ""),
+    "q_balance": Limit("reactive power balance", "MVAr", ""),
+    "tie": Limit("equality of its two voltages", "p.u.", ""),
+    "transfer": Limit("loss equation", "MW", ""),
 }
 COLUMNS = ["element", "id", "limit", "text"]
 
@@ -49,12 +57,12 @@ def with_set_points(net: Network, values: dict[Key, np.ndarray]) -> dict[Key, np
     """
     values = dict(values)
     for kind, name in (("bus", "v"), ("generator", "p"), ("generator", "q")):
-        keys = (kind, f"{name}min"), (kind, f"{name}max")
-        if keys[0] in values:
+        lower, upper = keys = (kind, f"{name}min"), (kind, f"{name}max")
+        if lower in values:
             low, high = (_limit_values(net, *key) for key in keys)
             fixed = high - low < FIXED
             shown = fixed & (abs(high) > FIXED) if name == "p" else fixed
-            values[kind, f"{name}_fixed"] = (values[keys[0]] + values[keys[1]]) * shown
+            values[kind, f"{name}_fixed"] = (values[lower] + values[upper]) * shown
             values |= {key: values[key] * ~fixed for key in keys}
     return values
 
@@ -71,7 +79,8 @@ def price_table(net: Network, point: Point, prices: dict[Key, Floats]) -> pd.Dat
     at_limit, rows = touched(net, point), []
     prices = {key: price * at_limit[key] for key, price in prices.items()}
     for key, price in with_set_points(net, prices).items():
-        unit, saving = LIMITS[key[1]][1], price / 100
+        _, limit = key
+        unit, saving = LIMITS[limit].unit, price / 100
         per = unit.replace("degrees", "degree")
         np.multiply(saving, abs(_limit_values(net, *key)), out=saving, where=price > 0)
         rows += [
@@ -85,8 +94,8 @@ def price_table(net: Network, point: Point, prices: dict[Key, Floats]) -> pd.Dat
 def relative_violations(net: Network, point: Point, base: float) -> dict[Key, Floats]:
     """The point's violations, with each power as a share of ``base``, which is in p.u."""
     return {
-        key: excess / (base if LIMITS[key[1]][1] in ("MW", "MVAr", "MVA") else 1)
-        for key, excess in physics.violations(net, point).items()
+        (kind, limit): excess / (base if LIMITS[limit].unit in ("MW", "MVAr", "MVA") else 1)
+        for (kind, limit), excess in physics.violations(net, point).items()
     }
 
 
@@ -111,7 +120,7 @@ def violation_table(net: Network, point: Point, tolerance: float, base: float) -
 def _described(net: Network, key: Key, chosen: Mask) -> Iterator[tuple[int, tuple]]:
     """The position of each chosen element, and the ``COLUMNS`` that describe its limit."""
     kind, limit = key
-    values = _limit_values(net, kind, limit) * _scale(net, LIMITS[limit][1])
+    values = _limit_values(net, kind, limit) * _scale(net, LIMITS[limit].unit)
     for k, element, number, name in _elements(net, kind, chosen):
         words, unit = _wording(net, limit, k)
         said = _dc_limit(net, limit, k) or f"{words} of {round(values[k], 6) + 0:g} {unit}"
@@ -122,18 +131,19 @@ def _described(net: Network, key: Key, chosen: Mask) -> Iterator[tuple[int, tupl
 
 def _limit_values(net: Network, kind: str, limit: str) -> Floats:
     part = {"bus": net.bus, "generator": net.gen, "branch": net.branch}[kind]
-    return getattr(part, LIMITS[limit][2])
+    return getattr(part, LIMITS[limit].array)
 
 
 def _order(row: tuple) -> tuple:
     """Sort by amount, then by element. A source may use both numbers and words as ids."""
-    return *row[:2], isinstance(row[2], str), *row[2:]
+    rank, element, number, *rest = row
+    return rank, element, isinstance(number, str), number, *rest
 
 
 def _wording(net: Network, limit: str, k: int) -> tuple[str, str]:
     if limit == "thermal" and net.branch.limits_current[k]:
         return "current limit", "MVA at 1 p.u."
-    return LIMITS[limit][:2]
+    return LIMITS[limit].words, LIMITS[limit].unit
 
 
 def _dc_limit(net: Network, limit: str, g: int) -> str:
@@ -145,7 +155,8 @@ def _dc_limit(net: Network, limit: str, g: int) -> str:
         return ""
     mw = net.case.dcline[net.gen.row[g], DcLine.PMAX if limit == "pmin" else DcLine.PMIN]
     words = "fixed set point" if limit == "p_fixed" else "limit"
-    return f"{words} of {mw + 0:g} MW on its flow{' at the to end' * bool(mw < 0)}"
+    where = " at the to end" if mw < 0 else ""
+    return f"{words} of {mw + 0:g} MW on its flow{where}"
 
 
 def _scale(net: Network, unit: str) -> float:
@@ -161,4 +172,5 @@ def _elements(net: Network, kind: str, chosen: Mask) -> Iterator[tuple[int, str,
         else:
             table, row = kind, int(getattr(net, kind).row[k])
             name = names.name(net.case, table, row)
-        yield k, *names.label(net.case, table, row)[:2], name
+        label = names.label(net.case, table, row)
+        yield k, label.element, label.id, name

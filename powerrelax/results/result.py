@@ -223,7 +223,8 @@ class Result:
         columns = dict(
             zip(("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"), power, strict=True)
         )
-        return {"from_bus": ids[f], "to_bus": ids[t], **columns, "loss_mw": power[0] + power[2]}
+        loss = columns["p_from_mw"] + columns["p_to_mw"]
+        return {"from_bus": ids[f], "to_bus": ids[t], **columns, "loss_mw": loss}
 
     def __repr__(self) -> str:
         costs = in_words(self.objective, self.lower_bound, None, self.network.cost_unit)

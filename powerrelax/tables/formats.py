@@ -51,7 +51,8 @@ def _csv_cell(cell: Any) -> str:
     if (cell := plain(cell)) is None or isinstance(cell, int | float):
         return "" if cell is None else str(cell)
     text = printable(str(cell))
-    text = "'" * text.startswith(_FORMULA) + text
+    if text.startswith(_FORMULA):
+        text = "'" + text
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"') else text
 
 

@@ -110,7 +110,9 @@ def test_package_comes_from_the_address_or_else_from_a_folder_that_exists():
 
 def test_buttons_need_the_address_and_colab_opens_the_branch_that_the_workflow_writes():
     assert not repository_buttons("", "chapters/ac", is_notebook=True)
-    colab, home, issue = (b["url"] for b in repository_buttons(REPOSITORY, "chapters/ac", True))
+    colab, home, issue = (
+        b["url"] for b in repository_buttons(REPOSITORY, "chapters/ac", is_notebook=True)
+    )
     assert colab.endswith(f"/github/OWNER/NAME/blob/{COLAB_BRANCH}/ac.ipynb")
     assert home == REPOSITORY and issue.startswith(f"{REPOSITORY}/issues/new?")
     assert len(repository_buttons(REPOSITORY, "chapters/glossary", is_notebook=False)) == 2

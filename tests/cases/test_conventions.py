@@ -121,7 +121,7 @@ LOOSE = "baseMVA = mpc.baseMVA; bus = mpc.bus; gen = mpc.gen; branch = mpc.branc
 def test_matpower_version_one_has_no_angle_limits(read, text, change, limited):
     case = read(change(text))
     assert case.branch[0, Branch.ANGMAX] == (30 if limited else 360)
-    assert ["version 1" in note for note in case.notes] == [True] * (not limited)
+    assert ["version 1" in note for note in case.notes] == ([] if limited else [True])
 
 
 @pytest.mark.parametrize("columns", [10, 19, 20, 21])

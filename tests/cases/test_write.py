@@ -42,7 +42,10 @@ def extended(sample):
         branch=branch,
         flow_limit="current",
         branch_g=np.array([0, 0.1 + 0.2, 0, 1e-3]),
-        left_out=(Omission('it\'s; 5% = "é"\n', False), Omission("reserves (reserves)", True)),
+        left_out=(
+            Omission('it\'s; 5% = "é"\n', restricts=False),
+            Omission("reserves (reserves)", restricts=True),
+        ),
         labels={"gen": (Label("ext_grid", 0, "O'Hare"), Label("generator", "2-G"))},
     )
 
@@ -123,7 +126,7 @@ def test_a_certificate_verifies_against_the_written_network(tmp_path, seed, file
 
 def test_a_table_added_to_a_saved_case_is_named_too(read):
     left_out = read(FROZEN.read_text() + "mpc.storage = [1 2];").left_out
-    assert (len(left_out), left_out[0]) == (3, Omission("storage (storage)", False))
+    assert (len(left_out), left_out[0]) == (3, Omission("storage (storage)", restricts=False))
 
 
 def test_empty_tables_read_back(tmp_path, assert_same):

@@ -186,7 +186,7 @@ def test_every_claim_names_the_table_that_it_leaves_out(run, tmp_path):
         ("compare", case),
         ("verify", case, proof),
     ):
-        code = 3 * ("--load-scale" in words)
+        code = 3 if "--load-scale" in words else 0
         assert run(*words, code=code)[0].count("pst") == 1 + ("solve" in words)  # and its name
         assert "pst" in run(*words, "--json", code=code)[0]["left_out"][0]
     out, _ = run("study", case, "--models", "cp", "--out", tmp_path / "study.csv")

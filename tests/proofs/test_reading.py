@@ -55,7 +55,8 @@ def test_a_huge_file_is_refused_before_it_is_parsed(tmp_path, item):
 @pytest.mark.parametrize("decoy", [False, True])
 def test_deep_nesting_is_refused(tmp_path, depth, decoy):
     """Closing brackets inside a text must not hide the depth of what follows."""
-    head = f'{{"format": "powerrelax certificate", "version": 2, "x": "{"]" * depth * decoy}"'
+    text = "]" * depth if decoy else ""
+    head = f'{{"format": "powerrelax certificate", "version": 2, "x": "{text}"'
     (path := tmp_path / "deep.json").write_text(f'{head}, "case": {"[" * depth}{"]" * depth}}}')
     with pytest.raises(pr.CaseError, match=r"nested too deeply|damaged"):
         pr.verify(NET, path)

@@ -140,7 +140,9 @@ def test_a_table_in_a_spreadsheets_dialect_resumes(
     table.to_csv(path := tmp_path / "study.csv", index=False)
     expected = pr.read_study(path)
     text = table.to_csv(sep=separator, decimal=decimal, index=False).replace("False", truth)
-    lines = [line + separator * padded for line in text.splitlines()] + [separator * 20] * padded
+    lines = text.splitlines()
+    if padded:
+        lines = [line + separator for line in lines] + [separator * 20]
     path.write_bytes("\r\n".join(lines).encode(encoding))
     assert pr.read_study(path).equals(expected)
     append(path, row("Malmö"))

@@ -95,8 +95,9 @@ def _without_repeated_points(case: Case) -> Case:
                 continue  # for the checks to refuse
             points = values[: 2 * int(count)].reshape(-1, 2)
             kept = points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]]
-            if len(kept) == 1 and field == "gencost" and _is_fixed(case, int(row), kept[0, 0]):
-                table[row, [Cost.MODEL, Cost.NCOST, Cost.FIRST]] = POLYNOMIAL, 1, kept[0, 1]
+            output, cost = kept[0]
+            if len(kept) == 1 and field == "gencost" and _is_fixed(case, int(row), output):
+                table[row, [Cost.MODEL, Cost.NCOST, Cost.FIRST]] = POLYNOMIAL, 1, cost
             elif len(kept) < count:
                 values[: kept.size], table[row, Cost.NCOST] = kept.ravel(), len(kept)
     return replace(case, **tables)
@@ -118,13 +119,15 @@ def _switches(case: Case, fields: Mapping[str, Any], origin: Origin) -> Table | 
         table = numbers(fields.get("switch", ()), "switch", origin)
     except CaseError:
         return None
+    if table.shape[1] < 7:
+        return None
+    start, end, _p, _q, state, rating, status, *_ = table.T
     fits = (
-        table.shape[1] >= 7
-        and np.isin(table[:, :2], case.bus[:, Bus.ID]).all()
-        and np.isin(table[:, [4, 6]], (0, 1)).all()
-        and (table[:, 5] >= 0).all()
+        np.isin([start, end], case.bus[:, Bus.ID]).all()
+        and np.isin([state, status], (0, 1)).all()
+        and (rating >= 0).all()
     )
-    return table[:, [0, 1, 4, 5, 6]] if fits else None
+    return np.column_stack([start, end, state, rating, status]) if fits else None
 
 
 def _with_closed_switches(case: Case, switches: Table) -> Case:
@@ -142,6 +145,6 @@ def _with_closed_switches(case: Case, switches: Table) -> Case:
     return replace(
         case,
         branch=np.vstack([case.branch, added]),
-        branch_g=np.pad(case.branch_g, (0, len(rows) * bool(len(case.branch_g)))),
+        branch_g=np.pad(case.branch_g, (0, len(rows))) if len(case.branch_g) else case.branch_g,
         labels={**case.labels, "branch": (*branches, *(Label("switch", int(r) + 1) for r in rows))},
     )

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from powerrelax.cases.case import ISOLATED, Branch, Bus, Case, Table
+from powerrelax.cases.case import ISOLATED, Branch, Bus, Case, Table, VaryingLoad
 from powerrelax.cases.checks import in_service
 from powerrelax.cases.pandapower.ppc import NO_VOLTAGE_LIMITS
 from powerrelax.cases.pandapower.user_tables import Net, numbers_in
@@ -122,7 +122,8 @@ def with_loads(net: Net, case: Case) -> Case:
     np.subtract.at(others, rows, power)
     others[~(abs(others) > 1e-11)] = 0  # what is left by rounding
     np.add.at(varying, rows, np.where(shares == 0, 0, np.tile(power, 2) * shares))
-    bus[:, [Bus.PD, Bus.QD]] -= varying[:, :2] + varying[:, 2:]
+    bus[:, Bus.PD] -= varying[:, VaryingLoad.IP] + varying[:, VaryingLoad.YP]
+    bus[:, Bus.QD] -= varying[:, VaryingLoad.IQ] + varying[:, VaryingLoad.YQ]
     varying, others = (each if each.any() else each[:0] for each in (varying, others))
     return replace(case, bus=bus, varying_load=varying, non_load=others)
 

@@ -14,6 +14,7 @@ from powerrelax.cases.case import PIECEWISE, POLYNOMIAL, Case, Cost, Table
 from powerrelax.cases.tables import omitted
 
 Pieces = Table  # a row for each polynomial: its quadratic, linear and constant coefficients
+LINEAR, CONSTANT = 1, 2  # the columns of the last two
 
 
 def as_charged(case: Case) -> Case:
@@ -44,7 +45,7 @@ def pieces_of(row: Table) -> Pieces:
 
 def _is_not_convex(cost: Pieces) -> bool:
     """Whether the curve that these segments came from is not convex."""
-    return bool((np.diff(cost[:, 1]) < -1e-9 * abs(cost[:, 1]).max()).any())
+    return bool((np.diff(cost[:, LINEAR]) < -1e-9 * abs(cost[:, LINEAR]).max()).any())
 
 
 def substituted(cost: Pieces, scale: float, offset: float) -> Pieces:
@@ -73,16 +74,17 @@ def _row(cost: Pieces) -> list[float]:
         return [POLYNOMIAL, 0, 0, 3, *cost[0]]
     corners = [_crossing(a, b) for a, b in pairwise(cost)]
     x = np.array([corners[0] - 1, *corners, corners[-1] + 1])
-    y = np.max(np.outer(x, cost[:, 1]) + cost[:, 2], axis=1)
+    y = np.max(np.outer(x, cost[:, LINEAR]) + cost[:, CONSTANT], axis=1)
     return [PIECEWISE, 0, 0, len(x), *np.column_stack([x, y]).ravel()]
 
 
 def _highest(lines: Pieces) -> Pieces:
     """The lines that are the highest at some output, from left to right."""
     top: list[Table] = []
-    for line in lines[np.argsort(lines[:, 1])]:
-        if top and line[1] - top[-1][1] <= 1e-9 * abs(line[1]):  # parallel, but for rounding
-            line = max(line, top.pop(), key=lambda each: each[2])
+    for line in lines[np.argsort(lines[:, LINEAR])]:
+        slope = line[LINEAR]
+        if top and slope - top[-1][LINEAR] <= 1e-9 * abs(slope):  # parallel, but for rounding
+            line = max(line, top.pop(), key=lambda each: each[CONSTANT])
         while len(top) > 1 and _crossing(top[-1], line) <= _crossing(*top[-2:]) + 1e-9:
             top.pop()
         top.append(line)
@@ -90,4 +92,4 @@ def _highest(lines: Pieces) -> Pieces:
 
 
 def _crossing(a: Table, b: Table) -> float:
-    return (a[2] - b[2]) / (b[1] - a[1])
+    return (a[CONSTANT] - b[CONSTANT]) / (b[LINEAR] - a[LINEAR])

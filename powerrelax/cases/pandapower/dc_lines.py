@@ -16,6 +16,7 @@ from powerrelax.errors import CaseError
 _FROM_END = [DcLine.QF, DcLine.VF, DcLine.QMINF, DcLine.QMAXF]
 _TO_END = [DcLine.QT, DcLine.VT, DcLine.QMINT, DcLine.QMAXT]
 _REACTIVE = [Gen.QG, Gen.VG, Gen.QMIN, Gen.QMAX]
+_LOSS_MW, _LOSS_PERCENT = 0, 1  # the columns of a table of losses
 
 
 def joined(case: Case, losses: Table, place: str) -> Case:
@@ -35,7 +36,7 @@ def joined(case: Case, losses: Table, place: str) -> Case:
         end, start = ends
         line = dcline[k]
         # runopp takes loss_mw for a number in p.u.
-        fixed, gain = losses[k, 0] * case.base_mva, 1 + losses[k, 1] / 100
+        fixed, gain = losses[k, _LOSS_MW] * case.base_mva, 1 + losses[k, _LOSS_PERCENT] / 100
         line[[DcLine.STATUS, DcLine.LOSS0, DcLine.LOSS1]] = 1, fixed / gain, 1 - 1 / gain
         line[[DcLine.PF, DcLine.PT]] = -gen[start, Gen.PG], gen[end, Gen.PG]
         low = max(-gen[start, Gen.PMAX], gain * gen[end, Gen.PMIN] + fixed)
@@ -89,7 +90,7 @@ def between_any_buses(case: Case, losses: Table) -> Case:
     inward[:, DcLine.FROM], inward[:, DcLine.TO] = buses, number
     outward[:, DcLine.FROM], outward[:, DcLine.TO] = number, buses
     outward[:, [DcLine.QMINT, DcLine.QMAXT]] = -np.inf, np.inf
-    outward[:, DcLine.LOSS1] = 1 - 1 / (1 + max(losses[:, 1].min(), 0) / 100)
+    outward[:, DcLine.LOSS1] = 1 - 1 / (1 + max(losses[:, _LOSS_PERCENT].min(), 0) / 100)
     what = (
         "the buses, direction, limits and costs of DC lines, which pandapower does not export "
         "(pass the network itself)"

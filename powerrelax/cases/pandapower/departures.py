@@ -68,7 +68,9 @@ def _unread(source: Mapping[str, Any], net: Net) -> Iterator[Omission]:
     if isinstance(options := source.get("user_pf_options"), Mapping):
         used = {key: net._options.get(key, False) for key in _PHYSICAL_OPTIONS if key in options}
         if other := [key for key, value in used.items() if options[key] != value]:
-            yield Omission(f"{listed(other)} in user_pf_options, which runopp ignores too", False)
+            yield Omission(
+                f"{listed(other)} in user_pf_options, which runopp ignores too", restricts=False
+            )
 
 
 def _elements(stated: Net) -> Iterator[Omission]:
@@ -158,7 +160,7 @@ def _misplaced_costs(stated: Net, net: Net, case: Case) -> Iterator[Omission]:
     """
     from pandapower.opf.make_objective import _get_gen_index
 
-    gens = [label[:2] for label in case.labels["gen"]]
+    gens = [(label.element, label.id) for label in case.labels["gen"]]
     tables = {key: getattr(stated, key) for key in (*DISPATCHABLE, "dcline")}
     dispatched, charged, unknown, fixed, astray = set(gens), {}, [], [], []
     for key in "pwl_cost", "poly_cost":  # a later cost overwrites an earlier active one
@@ -188,7 +190,7 @@ def _misplaced_costs(stated: Net, net: Net, case: Case) -> Iterator[Omission]:
 
 def _changed_costs(stated: Net, case: Case) -> Iterator[Omission]:
     """Terms that runopp negates or drops."""
-    gens = {label[:2] for label in case.labels["gen"]}
+    gens = {(label.element, label.id) for label in case.labels["gen"]}
 
     def by_owner(table: pd.DataFrame) -> pd.DataFrame:
         owners = list(zip(table.et, table.element, strict=True))

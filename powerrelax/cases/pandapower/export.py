@@ -70,4 +70,5 @@ def _from_power_flow(case: Case) -> Case:
         "the limits and controllable elements that pandapower exports only with mode='opf' "
         "(pass the network itself)"
     )
-    return replace(case, gen=gen, branch=branch, left_out=(*case.left_out, Omission(what, False)))
+    left_out = *case.left_out, Omission(what, restricts=False)
+    return replace(case, gen=gen, branch=branch, left_out=left_out)

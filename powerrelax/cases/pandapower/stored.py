@@ -48,10 +48,10 @@ def store_results(net: Any, case: Case) -> None:
             power = case.base_mva * end * np.conj((end - start) / (r + 1j * x))
             values = np.column_stack([power.real, power.imag])
         elif element == "dcline":
-            flows = "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"
-            both = -results("dcline", part.id, *flows)
+            from_end = -results("dcline", part.id, "p_from_mw", "q_from_mvar")
+            to_end = -results("dcline", part.id, "p_to_mw", "q_to_mvar")
             at_start = gen[part.index, Gen.BUS] == net.dcline.from_bus[part.id].to_numpy()
-            values = np.where(at_start[:, None], both[:, :2], both[:, 2:])
+            values = np.where(at_start[:, None], from_end, to_end)
         else:
             sign = -1 if element in ("load", "storage") else 1
             values = sign * results(str(element), part.id, "p_mw", "q_mvar")

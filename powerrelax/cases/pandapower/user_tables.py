@@ -89,7 +89,8 @@ def _make_types_plain(net: Net, place: str) -> None:
             table["controllable"] = key == "gen"
         for column in table.columns.intersection(_FLAGS):
             given = table[column].astype(object)
-            for index, value in given[given.notna() & ~given.isin([True, False])].items():
+            if len(wrong := given[given.notna() & ~given.isin([True, False])]):
+                index, value = next(iter(wrong.items()))
                 cause = f"{column} must be True or False, not {str(value)[:40]!a}"
                 raise CaseError(f"{place}: {key} {index}: {cause}")
             default = column in TRUE_IF_EMPTY or (key, column) == ("gen", "controllable")
@@ -100,17 +101,19 @@ def _check_indices(net: Net, place: str) -> None:
     """pandapower takes an unknown bus for its last one, and allocates up to the highest index."""
     for key in MODELLED:
         table = net[key]
-        for index in table.index[table.index.duplicated()]:
-            raise CaseError(f"{place}: {key} {index} is repeated")
+        if repeated := table.index[table.index.duplicated()].tolist():
+            raise CaseError(f"{place}: {key} {repeated[0]} is repeated")
         ends = {c: table[c] for c in table if re.fullmatch("((from|to|[hml]v)_)?bus", str(c))}
         if key == "switch":
             ends["element"] = table.element[table.et == "b"]
         for column, buses in ends.items():
-            for index, bus in buses[~buses.isin(net.bus.index)].items():
+            if len(unknown := buses[~buses.isin(net.bus.index)]):
+                index, bus = next(iter(unknown.items()))
                 raise CaseError(f"{place}: {key} {index}: unknown bus {bus} in {column}")
         if key.endswith("_cost"):  # runopp passes over any other missing element, but not this
             lines = table.element[table.et == "dcline"]
-            for index, line in lines[~lines.isin(net.dcline.index)].items():
+            if len(unknown := lines[~lines.isin(net.dcline.index)]):
+                index, line = next(iter(unknown.items()))
                 raise CaseError(f"{place}: {key} {index}: unknown dcline {line} in element")
         looked_up = key in ("bus", "gen", "ext_grid") or np.any(table.get("controllable"))
         if looked_up and not table.index.to_series().between(0, limits.TABLE_VALUES).all():
@@ -124,7 +127,8 @@ def refuse_empty_powers(net: Net, buses: np.ndarray, place: str) -> None:
     """Name the empty cell that makes the load or the shunt of one of these buses NaN."""
     for key in "load", "sgen", "storage", "motor", "shunt", "ward", "xward":
         cells = net[key][net[key].bus.isin(buses)].filter(regex="^([pq][sz]?_m|scaling$|step$)")
-        for row, column in np.argwhere(cells.isna()):
+        if len(empty := np.argwhere(cells.isna())):
+            row, column = empty[0]
             raise CaseError(f"{place}: {key} {cells.index[row]}: {cells.columns[column]} is NaN")
 
 

@@ -19,7 +19,7 @@ from powerrelax.cases.psse.layouts import (
     layout_revision,
     number,
 )
-from powerrelax.cases.psse.sections import Line, fields_of, sample_of
+from powerrelax.cases.psse.sections import Line, fields_of, sample_of, third_field
 from powerrelax.errors import CaseError
 
 # A column for each field that we read, and "line" for the number of each record's line.
@@ -45,7 +45,8 @@ class RawFile:
         repeated = self.bus_rows(self.buses) != np.arange(len(numbers))
         self.refuse(self.buses, repeated, "duplicate bus number {:.15g}", "I")
         self._transformers = list(self._transformer_lines())
-        self._winding_revision = self._revision("winding", [own[2] for own in self._transformers])
+        first_windings = [winding for _names, _impedances, winding, *_ in self._transformers]
+        self._winding_revision = self._revision("winding", first_windings)
         self._tables = self._correction_tables()
         self.lacking_tables: list[int] = []  # the correction tables that were asked for in vain
 
@@ -71,7 +72,7 @@ class RawFile:
         """The three lines of the records: the DC lines themselves, and their two converters."""
         lines = self.sections.lines[section]
         if rest := len(lines) % 3:
-            raise self.error(lines[-rest][0], f"this record of the {section} data is incomplete")
+            raise self.error(lines[-rest].at, f"this record of the {section} data is incomplete")
         kinds = section, "converter", "converter"
         return [self._parse(kind, lines[start::3]) for start, kind in enumerate(kinds)]
 
@@ -118,17 +119,17 @@ class RawFile:
         pending = deque(self.sections.lines["TRANSFORMER"])
         while pending:
             own = [pending.popleft()]
-            third_bus = number("".join(fields_of(own[0][1])[2:3]).strip(" '\""))
+            third_bus = number(third_field(own[0]).strip(" '\""))
             while len(own) < (5 if abs(third_bus) > 0 else 4):
                 # A winding that has only defaults may be a blank line. It is one if what follows
                 # the blank has a quoted text, as only a transformer's first line does.
-                after = own[-1][0] + 1
-                if after in self.sections.blank and (not pending or _QUOTE.search(pending[0][1])):
-                    own.append((after, ""))
+                after = own[-1].at + 1
+                if after in self.sections.blank and (not pending or _QUOTE.search(pending[0].text)):
+                    own.append(Line(after, ""))
                 elif pending:
                     own.append(pending.popleft())
                 else:
-                    raise self.error(own[0][0], "this record of the TRANSFORMER data is incomplete")
+                    raise self.error(own[0].at, "this record of the TRANSFORMER data is incomplete")
             yield own
 
     def _revision(self, kind: str, lines: list[Line]) -> float:
@@ -138,7 +139,7 @@ class RawFile:
         """Read lines in the layout of the given revision, or else in the one that they have."""
         names = LAYOUTS[kind][revision or self._revision(kind, lines)].replace("*", "").split()
         if len(lines) * len(names) > limits.TABLE_VALUES:
-            raise self.error(lines[0][0], f"over the limit of {limits.TABLE_VALUES:,} values")
+            raise self.error(lines[0].at, f"over the limit of {limits.TABLE_VALUES:,} values")
         rows = [tuple(fields_of(text)[: len(names)]) for _, text in lines]
         records = {"line": np.array([at for at, _ in lines], int)}
         for column in zip_longest(names, *rows, fillvalue=""):

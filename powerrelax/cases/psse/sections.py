@@ -26,7 +26,10 @@ _PLAIN_LINE = re.compile(r"(?: *+(?:'[^',]*+'|[-+.0-9E]*+) *+(?:,|$))*+")
 _ENDING = re.compile(r"""\s*+(?:['"]?0['"]?(?:[\s,]*+(?:/|$)|[\s,]++[A-Za-z])|([Qq])(?![^\s,/]))""")
 _NO_DATA = re.compile(r"\s*+([@/]|$)")
 
-Line = tuple[int, str]  # its number in the file, and its text
+
+class Line(NamedTuple):
+    at: int  # its number in the file
+    text: str
 
 
 class Sections(NamedTuple):
@@ -56,6 +59,12 @@ def fields_of(text: str) -> list[str]:
     return fields
 
 
+def third_field(line: Line) -> str:
+    """A heading's revision, or a transformer's third bus; empty if the line is too short."""
+    fields = fields_of(line.text)
+    return fields[2] if len(fields) > 2 else ""
+
+
 def sample_of(lines: list[Line]) -> list[list[str]]:
     """The fields of some lines from all over a section."""
     return [fields_of(text) for _, text in lines[:: len(lines) // _SAMPLE_LINES + 1]]
@@ -64,21 +73,21 @@ def sample_of(lines: list[Line]) -> list[list[str]]:
 def split(text: str, file: str) -> Sections:
     if text.count("\n") > limits.TABLE_ROWS:
         raise CaseError(f"{file}: over the limit of {limits.TABLE_ROWS:,} table rows")
-    lines = list(enumerate(text.split("\n"), 1))
+    lines = [Line(at, line) for at, line in enumerate(text.split("\n"), 1)]
     for at, line in lines:
         if len(line) > _LONGEST_LINE:
             raise CaseError(f"{file}, line {at}: over the limit of {_LONGEST_LINE:,} characters")
     blank = {at for at, line in lines if _NO_DATA.match(line)}
-    heading = next((line for line in lines if line[0] not in blank), lines[0])
-    data = lines[heading[0] + 2 :]  # two lines of title follow the heading
-    blocks, has_q = _blocks([line for line in data if line[0] not in blank])
+    heading = next((line for line in lines if line.at not in blank), lines[0])
+    data = lines[heading.at + 2 :]  # two lines of title follow the heading
+    blocks, has_q = _blocks([line for line in data if line.at not in blank])
     system_wide = []
     if has_settings := len(blocks) > 1 and not _starts_with_number(blocks[0].lines):
         system_wide = blocks.pop(0).lines
         if first_buses := [line for line in system_wide if _starts_with_number([line])]:
             blocks.insert(0, _Block(first_buses, ""))  # no line ended the settings
 
-    stated = number("".join(fields_of(heading[1])[2:3]))
+    stated = number(third_field(heading))
     revision = stated if stated > 0 else _inferred_revision(blocks, has_settings)
     last_line = "{}, line {}".format(file, text.rstrip().count("\n") + 1)
     if len(blocks) == 1 and not has_q:
@@ -87,7 +96,7 @@ def split(text: str, file: str) -> Sections:
     if not 29 <= revision < 36:
         found = f"is of revision {stated:g}" if stated > 0 else "has the records of an earlier one"
         raise CaseError(
-            f"{file}, line {heading[0]}: PSS/E's revisions 29 to 35 are read, and this file "
+            f"{file}, line {heading.at}: PSS/E's revisions 29 to 35 are read, and this file "
             f"{found}; save it as one of those, or convert it with MATPOWER's psse2mpc"
         )
     named = _named(blocks, int(revision), file)
@@ -104,36 +113,38 @@ def _blocks(lines: list[Line]) -> tuple[list[_Block], bool]:
     blocks: list[_Block] = []
     current: list[Line] = []
     for line in lines:
-        if not (ending := _ENDING.match(line[1])):
+        if not (ending := _ENDING.match(line.text)):
             current.append(line)
         elif ending[1]:
             return [*blocks, _Block(current, "")], True
         else:
-            blocks.append(_Block(current, line[1].upper()))
+            blocks.append(_Block(current, line.text.upper()))
             current = []
     return [*blocks, _Block(current, "")], False
 
 
 def _starts_with_number(lines: list[Line]) -> bool:
-    return bool(lines) and not lines[0][1].lstrip()[0].isalpha()
+    return bool(lines) and not lines[0].text.lstrip()[0].isalpha()
 
 
 def _inferred_revision(blocks: list[_Block], has_settings: bool) -> int:
     """A revision in which these records could have been written, or 0 if it is before 29."""
     samples = [sample_of(block.lines) for block in blocks[:5]] + [[]] * 5
     buses, loads, third, fourth, fifth = samples[:5]
-    if any(bus[9:] and "'" in bus[9] for bus in buses):  # the name, up to revision 23
+    tenth_bus_fields = [bus[9] for bus in buses if len(bus) > 9]
+    if any("'" in field for field in tenth_bus_fields):  # the name, up to revision 23
         return 0
     # Up to revision 30 the third section has generators, whose records are longer than shunts'.
     guess = 30 if any(len(fields) > 5 for fields in third) else 33
     if layout_revision("BUS", guess, buses) < 31:
         # Up to revision 27 a branch has a ratio and an angle, which move its status by two fields.
-        moved = sum([*map(number, branch[13:16:2])] == [0, 1] for branch in fourth)
+        usual_and_moved_status = slice(13, 16, 2)
+        moved = sum([*map(number, branch[usual_and_moved_status])] == [0, 1] for branch in fourth)
         return 0 if 2 * moved > len(fourth) else 30
     if has_settings or layout_revision("BRANCH", 33, fifth) == 34:
         return 35 if layout_revision("GENERATOR", 34, fourth) == 35 else 34
     # Revision 33 added the buses' voltage limits, and a fourteenth field to the loads.
-    return 33 if any(bus[9:] for bus in buses) or any(load[13:] for load in loads) else 32
+    return 33 if tenth_bus_fields or any(len(load) > 13 for load in loads) else 32
 
 
 def _named(blocks: list[_Block], revision: int, file: str) -> list[tuple[str, _Block]]:
@@ -151,7 +162,7 @@ def _named(blocks: list[_Block], revision: int, file: str) -> list[tuple[str, _B
             announced = _section_after("BEGIN|START OF", block.ending)
         if block.lines and not name:
             cause = "there is data after the last section"
-            raise CaseError(f"{file}, line {block.lines[0][0]}: {cause}")
+            raise CaseError(f"{file}, line {block.lines[0].at}: {cause}")
         named.append((name, block))
     return named
 

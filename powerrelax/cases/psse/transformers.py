@@ -146,10 +146,12 @@ def complete_stars(case: Case, count: int) -> None:
     """
     if not count:
         return
-    stars, live = case.bus[-count:], in_service(case)["branch"][-3 * count :].reshape(-1, 3)
+    windings = slice(-3 * count, None)  # the last branches, three for each star
+    stars, live = case.bus[-count:], in_service(case)["branch"][windings].reshape(-1, 3)
     columns = [Branch.R, Branch.X, Branch.TAP, Branch.SHIFT]
-    r, x, tap, shift = case.branch[-3 * count :, columns].T.reshape(4, -1, 3)
-    ends = case.bus[case.end_rows()[-3 * count :, 0].reshape(-1, 3)]
+    r, x, tap, shift = case.branch[windings, columns].T.reshape(4, -1, 3)
+    from_rows, _ = case.end_rows()[windings].T
+    ends = case.bus[from_rows.reshape(-1, 3)]
     z = r + 1j * x
     shorted = live & (z == 0)
     weights = np.where(shorted.any(axis=1, keepdims=True), shorted, np.where(live, 1 / z, 0))

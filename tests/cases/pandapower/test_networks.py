@@ -126,7 +126,9 @@ def test_ratings_limit_current_in_a_network_and_its_exports(local_mw, dc_line, c
         with_dc_line(net)
     file = tmp_path / "export.mat"
     sources = [net, to_ppc(net, init="flat"), to_mpc(net, str(file), init="flat")]
-    for source in sources + [file] * dc_line:
+    if dc_line:
+        sources.append(file)
+    for source in sources:
         ours = pr.read_case(source)
         assert pr.solve(ours, "ac").objective == pytest.approx(cost, abs=0.01)
         bound = pr.solve(ours, "soc")

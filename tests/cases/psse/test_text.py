@@ -212,7 +212,7 @@ def test_a_file_may_end_after_any_section_from_the_transformers_on(load, assert_
         case = load(text[: text.index(ending[0])] + ending[0])
         assert_same(case, load(text))
         is_whole = ending[1] in ("SWITCHED SHUNT", "GNE", "INDUCTION MACHINE")
-        assert [each.restricts for each in case.left_out] == [False] * (not is_whole)
+        assert [each.restricts for each in case.left_out] == ([] if is_whole else [False])
 
 
 @pytest.mark.parametrize("revision", [30, 33, 35])

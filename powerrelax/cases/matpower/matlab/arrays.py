@@ -153,8 +153,13 @@ def _sparse(*arguments: object) -> Any:
         return numeric(arguments[0])
     if len(arguments) not in (2, 3, 5, 6):
         raise MatlabError("sparse takes 1, 2, 3, 5 or 6 arguments")
-    i, j, s = (np.empty((0, 0)),) * 3 if len(arguments) == 2 else map(numeric, arguments[:3])
-    size = arguments if len(arguments) == 2 else arguments[3:5]
+    if len(arguments) == 2:  # sparse(m, n)
+        i = j = s = np.empty((0, 0))
+        size = list(arguments)
+    else:  # sparse(i, j, s, m, n, nzmax), where the last three are optional
+        rows, columns, values, *rest = arguments
+        i, j, s = numeric(rows), numeric(columns), numeric(values)
+        size = rest[:2]
     m, n = map(scalar, size) if size else (i.max(initial=0), j.max(initial=0))
     if m * n > limits.TABLE_VALUES // 30:
         return OPAQUE
@@ -185,8 +190,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _filled(np.nan) for name in ("NaN", "nan")},
     "zeros": _filled(0.0),
     "ones": _filled(1.0),
-    "true": _filled(True),
-    "false": _filled(False),
+    "true": _filled(fill=True),
+    "false": _filled(fill=False),
     "pi": lambda: np.pi,
     "find": _unary(_find),
     "size": _size,

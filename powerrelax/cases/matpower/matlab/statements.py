@@ -70,8 +70,9 @@ class _Interpreter(Evaluator):
         """A function that returns the tables one by one, in MATPOWER's order."""
         fields = Struct()
         fields["version"] = "1"
-        order = ["baseMVA", "bus", "gen", "branch", "areas", "gencost", *outputs[6:]]
-        if outputs[4:] == ["gencost"]:
+        order = ["baseMVA", "bus", "gen", "branch", "areas", "gencost"]
+        order += outputs[len(order) :]
+        if outputs[order.index("areas") :] == ["gencost"]:
             order.remove("areas")
         for field, name in zip(order, outputs, strict=False):
             if name in self.variables:
@@ -155,7 +156,8 @@ class _Interpreter(Evaluator):
                     self.live = bool(self.apply(arrays.holds, self.expression()))
                 waiting &= not self.live
                 self.block()
-                if self.word not in ("end", "endif", *(() if word == "else" else _BLOCK_ENDS[4:])):
+                further_branches = () if word == "else" else ("else", "elseif")
+                if self.word not in ("end", "endif", *further_branches):
                     self.statement_start = start
                     raise self.unexpected("'end'")
                 word = self.advance()
