@@ -2,7 +2,7 @@ title: Relaxations of AC power flow
 author: the powerrelax authors
 copyright: "2026"
 exclude_patterns: [_build, ".*"]
-bibtex_bibfiles: [references.bib, references-beyond.bib]
+bibtex_bibfiles: [references.bib]
 
 execute:
   timeout: 600
@@ -21,7 +21,7 @@ latex:
 sphinx:
   recursive_update: true
   local_extensions:
-    downloads: tools
+    downloads: sphinx_extensions
   config:
     extensions: # in place of Jupyter Book's list, whose live-code script needs a network
       - myst_nb
@@ -37,7 +37,7 @@ sphinx:
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
-      - citations # these six are in tools/
+      - citations # these six are in sphinx_extensions/
       - downloads
       - execution
       - pdf

@@ -26,7 +26,8 @@ function enlarge(image) {
   document.body.appendChild(dialog).showModal();
 }
 
-// Each download has a script beside it that calls this function (see tools/downloads.py).
+// Each download has a script beside it that calls this function.
+// sphinx_extensions/downloads.py writes those scripts.
 function saveFile(name, text) {
   const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
   Object.assign(document.createElement("a"), { href, download: name }).click();

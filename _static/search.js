@@ -1,5 +1,5 @@
-// The book's search, in place of Sphinx's. It reads the sections that tools/search_index.py writes,
-// keeps the numbers and punctuation of a query, and shows the best section of each page.
+// The book's search, in place of Sphinx's. It keeps the numbers and punctuation of a query, and
+// shows the best section of each page. sphinx_extensions/search_index.py writes the sections.
 const searchQuery = (new URLSearchParams(location.search).get("q") ?? "").trim();
 
 // Each use of this text at the start of a word.
