@@ -5,6 +5,7 @@ import zipfile
 
 import pandapower as pp
 import pandapower_nets as nets
+import powerio
 import pytest
 
 import powerrelax as pr
@@ -53,9 +54,8 @@ def test_the_advice_for_pypsa_says_what_it_loses(tmp_path):
     ("arguments", "cost"), [((), 2530.74), ((1, "243-AL1/39-ST1A 110.0"), 1632.44)]
 )
 def test_the_advice_for_pypsa_keeps_derating_and_line_types(arguments, cost, tmp_path, monkeypatch):
-    """The costs are PYPOWER's. This runs only where PyPSA and powerio are installed."""
-    pytest.importorskip("pypsa")
-    names = {"powerio": pytest.importorskip("powerio"), "n": nets.pypsa_network(*arguments)}
+    """The costs are PYPOWER's."""
+    names = {"powerio": powerio, "n": nets.pypsa_network(*arguments)}
     monkeypatch.chdir(tmp_path)
     exec(re.search("run `(.*?)`", pypsa_advice(tmp_path))[1], names)
     assert pr.solve(pr.read_case("grid.m"), "ac").objective == pytest.approx(cost, abs=0.01)
