@@ -19,7 +19,7 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: bash .ci/run --all
+      - run: bash .ci/run
         env:
           CHROMIUM: google-chrome # comes with the runner, where chromium is only a snap
 
