@@ -18,11 +18,10 @@ from pathlib import Path
 import pytest
 
 import powerrelax as pr
-from powerrelax.moved import MOVED
 
 CODE = {
     f"{release}/{name}": "\n".join(cells)
-    for release in ("1.0.0", "460e6d3")
+    for release in ("1.0.0", "460e6d3", "ac1b00c")
     for name, cells in json.loads(
         Path(__file__).with_name(f"notebooks-{release}.json").read_text(encoding="utf-8")
     ).items()
@@ -30,12 +29,15 @@ CODE = {
 DEEPEST = [
     *("1.0.0/add-a-relaxation", "1.0.0/assumptions", "1.0.0/certificates", "1.0.0/study"),
     *("460e6d3/add-a-relaxation", "460e6d3/certificates", "460e6d3/study"),
+    *("ac1b00c/certificates", "ac1b00c/package"),
 ]
 RUN = list(CODE) if os.environ.get("ALL_RELEASED") else DEEPEST
-# The names that the reference pages of either release give with their module.
+# The names that the reference pages of any release give with their module.
 DOCUMENTED = [
     *("cases.pglib_baseline", "cases.write_case", "files.data_path", "plots.plot_tradeoff"),
     "models.shared.Model",
+    "proofs.certificate.Certificate",
+    "proofs.verification.Verification",
     "results.certificate.Certificate",
     "results.certificate.Verification",
     "results.checking.Check",
@@ -43,6 +45,15 @@ DOCUMENTED = [
     *("tables.three_bus.published", "tables.three_bus.recompute"),
     *("tables.three_bus.side_by_side", "tables.three_bus.with_reactive_limits"),
 ]
+# Modules of earlier releases that have moved, with the functions and classes that they still give.
+OLD_PATHS = {
+    "solvers.certify": ["certified_bound", "in_dual_cones", "proves_infeasible"],
+    "solvers.program": ["Block", "Program", "program_of", "range_over"],
+    "results.certificate": ["Certificate", "Verification", "verify"],
+    "results.proof": ["Proof", "gap_between", "in_words"],
+    "results.proving": ["prove"],
+    "study.process": ["Crash", "Worker", "deadline"],
+}
 # The study's notebook checks its sentence that NF can be slower than SOC, which no longer holds.
 OUTDATED = 'assert saving["min"]["small-angle"] < 1\n'
 
@@ -82,9 +93,13 @@ def test_documented_names_hold(name):
     assert callable(pkgutil.resolve_name(f"powerrelax.{name}"))
 
 
-@pytest.mark.parametrize("old", MOVED)
-def test_an_old_path_gives_the_very_module_that_replaced_it(old):
-    assert import_module(old) is import_module(MOVED[old])
+@pytest.mark.parametrize("path", OLD_PATHS)
+def test_an_old_path_gives_the_very_objects_that_the_package_uses(path):
+    old = import_module(f"powerrelax.{path}")
+    for name in OLD_PATHS[path]:
+        found = getattr(old, name)
+        assert found is getattr(import_module(found.__module__), name)
+        assert found.__module__ != f"powerrelax.{path}"  # which would be a second copy
 
 
 @pytest.mark.parametrize(
