@@ -98,7 +98,7 @@ class _OptionalStream:
 def _discard(descriptor: int) -> None:
     """Point this file descriptor at the null device, for child processes too."""
     os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
-    os.set_inheritable(descriptor, True)
+    os.set_inheritable(descriptor, True)  # noqa: FBT003  (it takes no keywords)
 
 
 def _warn(text: str) -> None:

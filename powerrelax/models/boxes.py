@@ -5,6 +5,8 @@ exception is harmless. Power can circulate without limit in a cycle of unrated z
 branches. There the bounds hold for the point without that circulation, which has the same cost.
 """
 
+from typing import NamedTuple
+
 import cvxpy as cvx
 import numpy as np
 
@@ -13,6 +15,13 @@ from powerrelax.network.parts import Floats
 from powerrelax.network.topology import components, first_of_each
 
 Range = tuple[Floats, Floats]
+
+
+class Box(NamedTuple):
+    """A lower and an upper bound for each entry of a vector."""
+
+    low: Floats
+    high: Floats
 
 
 class Boxed(cvx.Variable):
@@ -41,7 +50,7 @@ class Boxed(cvx.Variable):
     ):
         size = len((limits or implied or [[]])[0])
         free = np.full(size, -np.inf), np.full(size, np.inf)
-        self.limits = limits or free
+        self.limits = Box(*(limits or free))
         self.outer_box = _within(implied or free, self.limits)
         self.box = _within(narrowed, self.outer_box) if narrowed else self.outer_box
         self.typical = np.broadcast_to(typical, size)
@@ -49,9 +58,9 @@ class Boxed(cvx.Variable):
         super().__init__(size, name=name, bounds=limits and list(limits))
 
 
-def _within(inner: Range, outer: Range) -> Range:
+def _within(inner: Range, outer: Box) -> Box:
     """The intersection of two ranges or, if it is empty, the nearest point of ``outer``."""
-    return np.clip(inner[0], *outer), np.clip(inner[1], *outer)
+    return Box(*(np.clip(end, outer.low, outer.high) for end in inner))
 
 
 def times(factor: Floats, limit: Floats) -> Floats:
@@ -76,13 +85,13 @@ def power_ratings(net: Network) -> Range:
     return at_from, at_to
 
 
-def demand_ranges(net: Network) -> tuple[Range, Range]:
+def demand_ranges(net: Network) -> tuple[Box, Box]:
     """The ranges of each bus's active and reactive load, apart from its constant admittances."""
     bus = net.bus
 
-    def between(fixed: Floats, per_voltage: Floats) -> Range:
+    def between(fixed: Floats, per_voltage: Floats) -> Box:
         ends = times(per_voltage, bus.vmin), times(per_voltage, bus.vmax)
-        return fixed + np.minimum(*ends), fixed + np.maximum(*ends)
+        return Box(fixed + np.minimum(*ends), fixed + np.maximum(*ends))
 
     return between(bus.pd, bus.current_load.real), between(bus.qd, bus.current_load.imag)
 
@@ -189,10 +198,10 @@ def flow_limits(net: Network) -> Range:
     group = components(size, branch.f[free], branch.t[free])
     exchanged = np.bincount(branch.f, flow, size) + np.bincount(branch.t, flow, size)
 
-    def limit(low: Floats, high: Floats, load: Range, shunt: Floats) -> Floats:
+    def limit(low: Floats, high: Floats, load: Box, shunt: Floats) -> Floats:
         either = exchanged + times(np.abs(shunt), bus.vmax**2)
-        given = either + (-load[0]).clip(0) + np.bincount(gen.bus, high.clip(0), size)
-        taken = either + load[1].clip(0) + np.bincount(gen.bus, (-low).clip(0), size)
+        given = either + (-load.low).clip(0) + np.bincount(gen.bus, high.clip(0), size)
+        taken = either + load.high.clip(0) + np.bincount(gen.bus, (-low).clip(0), size)
         moved = np.maximum(given, taken)
         moved[first_of_each(group, np.argsort(-moved))] = 0  # leave out the largest bus
         passed = np.min([np.bincount(group, each) for each in (given, taken, moved)], axis=0)

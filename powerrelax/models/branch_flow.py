@@ -115,11 +115,12 @@ def current_ratings(net: Network, v: Flows, current: cvx.Expression) -> Constrai
     branch = net.branch
     if not branch.limits_current.any():
         return []
+    from_rate, to_rate = branch.end_rates
     i, j = (np.flatnonzero(branch.limits_current & np.isfinite(end)) for end in branch.end_rates)
     at_from, at_to = end_currents(net, v, current)
     return shared.labelled(
-        rated_from=mul((branch.end_rates[0, i] * branch.tap[i]) ** -2, at_from[i]) <= 1,
-        rated_to=mul(branch.end_rates[1, j] ** -2, at_to[j]) <= 1,
+        rated_from=mul((from_rate[i] * branch.tap[i]) ** -2, at_from[i]) <= 1,
+        rated_to=mul(to_rate[j] ** -2, at_to[j]) <= 1,
     )
 
 

@@ -62,7 +62,8 @@ def lifted_cuts(net: Network, v: BranchFlows, products: Parts) -> Constraints:
     k = k[usable[pairs.f[k]] & usable[pairs.t[k]]]
     f, t, low, high = pairs.f[k], pairs.t[k], pairs.angle_min[k], pairs.angle_max[k]
     middle, narrowing = (high + low) / 2, np.cos((high - low) / 2)
-    along = mul(np.cos(middle), products[0][k]) + mul(np.sin(middle), products[1][k])
+    real, imag = (part[k] for part in products)
+    along = mul(np.cos(middle), real) + mul(np.sin(middle), imag)
     v_f, v_t = (
         mul(1 / (bus.vmin[end] + bus.vmax[end]), v.w[end] + bus.vmin[end] * bus.vmax[end])
         for end in (f, t)

@@ -91,8 +91,8 @@ def ends_of(net: Network, v: BranchFlows) -> Ends:
         p=cvx.hstack([p, mul(branch.r, v.current) - p])[own],
         q=cvx.hstack([q, mul(branch.x, v.current) - q])[own],
         current=mul(tap[own] ** -2, v.current[twice]),
-        most=np.sqrt(v.current.outer_box[1][twice]) / tap[own],
-        most_if_balanced=np.sqrt(v.current.box[1][twice]) / tap[own],
+        most=np.sqrt(v.current.outer_box.high[twice]) / tap[own],
+        most_if_balanced=np.sqrt(v.current.box.high[twice]) / tap[own],
         typical=np.sqrt(v.current.typical[twice]),
     )
 
@@ -112,8 +112,8 @@ def injection_of(net: Network, v: BranchFlows, ends: Ends) -> Injection:
     at_bus, (pd, qd) = incidence(net.gen.bus, len(bus)), demand_ranges(net)
     return Injection(
         *shared.injected(net, v),
-        p_range=(at_bus @ v.pg.box[0] - pd[1], at_bus @ v.pg.box[1] - pd[0]),
-        q_range=(at_bus @ v.qg.box[0] - qd[1], at_bus @ v.qg.box[1] - qd[0]),
+        p_range=(at_bus @ v.pg.box.low - pd.high, at_bus @ v.pg.box.high - pd.low),
+        q_range=(at_bus @ v.qg.box.low - qd.high, at_bus @ v.qg.box.high - qd.low),
         admittance=bus.gs + 1j * bus.bs + incidence(at, len(bus)) @ per_volt,
         weight=incidence(end, len(ends.bus)) @ per_ampere,
         known=has_known_current(net),

@@ -30,7 +30,8 @@ def groups_of(ends: Ends, centres: Indices, w: Products) -> Groups:
     a, b = every_two(ends.bus[chosen])
     j, k = ends.far_bus[chosen[a]], ends.far_bus[chosen[b]]
     _, same, count = np.unique(j * size + k, return_inverse=True, return_counts=True)
-    elsewhere = (edges_between(size, w.f, w.t, j, k)[1] != 0) | (count[same] > 1)
+    _, direction = edges_between(size, w.f, w.t, j, k)
+    elsewhere = (direction != 0) | (count[same] > 1)
     number = components(len(chosen), a[elsewhere], b[elsewhere])
     bus = ends.bus[chosen[first_of_each(number)]]
     return Groups(chosen, number, bus, chosen[every_two(number)])

@@ -118,7 +118,8 @@ def angles_add_up(
     angle = Boxed("angle", (low[k], high[k]), (-limit, limit), typical)
 
     at_from, at_to = np.searchsorted(divided.kept, [k, len(pairs) + k])
-    error = angle - mul(0.5, divided.drop[1][at_from] - divided.drop[1][at_to])
+    _, imaginary_drop = divided.drop
+    error = angle - mul(0.5, imaginary_drop[at_from] - imaginary_drop[at_to])
     # This is never below (sinh R - R) / (2 - 2 cos R), and loses no digits as R nears zero.
     ratio = limit / 6 * np.exp(limit**2 / 20) / np.sinc(limit / (2 * np.pi)) ** 2
     allowed = mul(ratio / 2, divided.squared_drop[at_from] + divided.squared_drop[at_to])
@@ -161,11 +162,12 @@ def balance_divided_by_w(
         ("injected_p", real + injection.admittance.real, injection.p, injection.p_range),
         ("injected_q", imag - injection.admittance.imag, injection.q, injection.q_range),
     ]:
-        i = np.flatnonzero(known & np.equal(*limits))
-        rows[name] = leaving[i] == mul(limits[0][i], over_w[i])
+        least, most = limits
+        i = np.flatnonzero(known & (least == most))
+        rows[name] = leaving[i] == mul(least[i], over_w[i])
         for end, sign, limit in zip(("min", "max"), (1, -1), limits, strict=True):
             # The room to a limit is not negative, so the limits of w bound that room over w.
-            i = np.flatnonzero(known & np.less(*limits) & np.isfinite(limit))
+            i = np.flatnonzero(known & (least < most) & np.isfinite(limit))
             room = mul(sign, power[i] - limit[i])
             room_over_w = mul(sign, leaving[i] - mul(limit[i], over_w[i]))
             rows[f"{name}_{end}_low"] = mul(bus.vmin[i] ** 2, room_over_w) <= room

@@ -67,7 +67,7 @@ def build(net: Network, choices: Choices | None = None) -> Model:
     v, typical = branch_flow.variables(net), np.array((choices or choose(net))["typical_flow"])
     active = Boxed("active_current", None, v.current.outer_box, v.current.typical, v.current.box)
     # A larger current lowers the losses only if r or x is negative, so only then is it limited.
-    most = np.where(net.branch.negative, v.current.outer_box[1], np.inf)
+    most = np.where(net.branch.negative, v.current.outer_box.high, np.inf)
     constraints = [
         *branch_flow.linear_physics(net, v),
         *tangent_planes(net, v, active, typical),

@@ -102,10 +102,11 @@ def build(net: Network) -> Model:
         hulls[f"{name}_product"] = total @ mul(corner_f * corner_t, factor) == product[k]
         factors.append(total @ factor)
 
+    cos, sin = factors
     constraints = [
         *soc_plus.constraints(net, v),
         *square_envelope(net, vm, v.w),
-        *trigonometric_envelopes(theta[f] - theta[t], factors[0], factors[1], low, high),
+        *trigonometric_envelopes(theta[f] - theta[t], cos, sin, low, high),
         *shared.labelled(**hulls),
     ]
     return shared.minimise_cost(net, v, constraints, **variables)

@@ -220,7 +220,7 @@ def angle_limits(net: Network, products: Parts) -> Constraints:
     """W lies between two rays. We use sine and cosine, since the paper's tangent fails past 90°."""
     k = wedges(net.branch.angle_min, net.branch.angle_max)
     low, high = net.branch.angle_min[k], net.branch.angle_max[k]
-    real, imag = products[0][k], products[1][k]
+    real, imag = (part[k] for part in products)
     return labelled(
         Role.SELDOM_BINDS,
         angle_min=mul(np.cos(low), imag) >= mul(np.sin(low), real),

@@ -224,7 +224,8 @@ def one_value_for_each_product(u: Products, ends: Ends, a: Indices, b: Indices) 
     current = unit[size - len(ends.bus) :]
     far_voltage = _scaled(ends.ratio, unit[ends.bus] - _scaled(ends.impedance, current))
     in_star = u.of(far_voltage[a], far_voltage[b])
-    in_w = edges_between(size, u.f, u.t, j, k)[1] != 0
+    _, direction = edges_between(size, u.f, u.t, j, k)
+    in_w = direction != 0
     _, first, same = np.unique(j * size + k, return_index=True, return_inverse=True)
     repeated = ~in_w & (first[same] != np.arange(len(a)))
     from_w = in_star[in_w] - u.of(unit[j[in_w]], unit[k[in_w]])
@@ -250,8 +251,10 @@ def injected_current_limits(
     square = t.times(t.of(injected[i], injected[i]).real)
 
     near, far = np.minimum(least / low, least / high), np.maximum(most / low, most / high)
-    circle = mul((near + far)[0], p) + mul((near + far)[1], q) - mul((near * far).sum(axis=0), w)
-    secants = mul((least + most)[0], p) + mul((least + most)[1], q) - (least * most).sum(axis=0)
+    twice_p, twice_q = near + far  # the circle's centre, doubled
+    p_slope, q_slope = least + most
+    circle = mul(twice_p, p) + mul(twice_q, q) - mul((near * far).sum(axis=0), w)
+    secants = mul(p_slope, p) + mul(q_slope, q) - (least * most).sum(axis=0)
     smallest = np.square(np.clip(0, least, most)).sum(axis=0) / high
     largest = injection.most[i] ** 2 / low
     at_low = mul(low, square) + mul(smallest, w - low) - secants

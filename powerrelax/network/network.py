@@ -176,7 +176,7 @@ class Network:
         """Size and load over all rows of the file, then what is in service and what is unusual."""
         case, branch, count = self.case, self.branch, self.generator_count
         no_angle_limit = np.isinf(branch.angle_min) & np.isinf(branch.angle_max)
-        varying = case.optional("varying_load").reshape(-1, 2).sum(axis=0)
+        varying_mw, varying_mvar = case.optional("varying_load").reshape(-1, 2).sum(axis=0)
         return {
             "name": self.name,
             "base_mva": self.base_mva,
@@ -184,8 +184,8 @@ class Network:
             "generators": len(case.gen),
             "branches": len(case.branch),
             "dc_lines": len(case.dcline),
-            "load_mw": float(case.bus[:, Bus.PD].sum() + varying[0]),
-            "load_mvar": float(case.bus[:, Bus.QD].sum() + varying[1]),
+            "load_mw": float(case.bus[:, Bus.PD].sum() + varying_mw),
+            "load_mvar": float(case.bus[:, Bus.QD].sum() + varying_mvar),
             "islands": len(self.reference),
             "isolated_buses": len(case.bus) - len(self.bus),
             "generators_out_of_service": len(case.gen) - count,

@@ -13,7 +13,7 @@ def require_assumptions(net: Network) -> None:
     buses, gens, lines = net.buses, net.generators, net.branches
     low, high, q_cost = lines.angle_min_deg, lines.angle_max_deg, net.cost_q
     has_wedge = (low == -high) & (high < 90)
-    has_shunt = (lines.conductance_pu != 0) | net.branch.end_shunts.any(axis=0)
+    has_shunt = np.any([lines.conductance_pu, *net.branch.end_shunts], axis=0)
     at_buses = {
         "is in a second island": buses.reference & (buses.reference.cumsum() > 1),
         "has a negative voltage limit": buses.vmin_pu < 0,

@@ -35,7 +35,7 @@ def certified_bound(program: Program, z: Floats, doubt: float = 0.0) -> float:
         bound = _total(program, z, least, doubt)
         # A variable with no useful bounds, such as one of two unlimited generators at a bus, needs
         # a reduced cost of exactly zero. Setting its rows' multipliers to zero can give that.
-        remote = (program.box[1] - program.box[0] > REMOTE) & (program.linear == 0)
+        remote = (program.box.high - program.box.low > REMOTE) & (program.linear == 0)
         loose = np.zeros(len(least), bool)
         for more in (np.isinf(least), remote):
             if np.any(more & ~loose):

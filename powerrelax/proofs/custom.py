@@ -17,7 +17,7 @@ from cvxpy.reductions import Dcp2Cone
 
 from powerrelax.errors import CaseError
 from powerrelax.models import MODELS, build_with
-from powerrelax.models.boxes import Boxed, Range
+from powerrelax.models.boxes import Box, Boxed, Range
 from powerrelax.models.roles import Role, with_role
 from powerrelax.models.shared import Model
 from powerrelax.network import Network
@@ -55,7 +55,7 @@ class CustomModel:
         said = [f"The bound is only as valid as the constraints of {self.name}."]
         if self.own_cost:
             said.append("It bounds that model's own objective, which is not the network's cost.")
-        widths = self.program.box[1] - self.program.box[0]
+        widths = self.program.box.high - self.program.box.low
         if unbounded := [name for name, at in own.items() if np.isinf(widths[at]).any()]:
             said.append(
                 f"It may be weak, because no finite range is known for {listed(unbounded)}; "
@@ -138,9 +138,9 @@ def _boxed(variable: cvx.Variable, name: str) -> Boxed:
         np.broadcast_to(np.array(end, float), variable.shape).ravel()
         for end in variable.bounds or (-np.inf, np.inf)
     )
-    limits = low.clip(0 if "nonneg" in kinds else -np.inf), high
-    limits = limits[0], high.clip(None, 0 if "nonpos" in kinds else np.inf)
-    boxed = Boxed(name, limits, implied=getattr(variable, "outer_box", None))
+    low = low.clip(0 if "nonneg" in kinds else -np.inf)
+    high = high.clip(None, 0 if "nonpos" in kinds else np.inf)
+    boxed = Boxed(name, (low, high), implied=getattr(variable, "outer_box", None))
     boxed.id = variable.id
     return boxed
 
@@ -170,25 +170,24 @@ def _with_derived_ranges(program: Program, own: list[slice]) -> Program:
     head, entry = each[first[cone]], each[cone]
     sums = sp.vstack([each[nonnegative], -each[equal], head + entry, head - entry])
     a, b = (sums @ program.a).tocoo(), sums @ program.b
-    box, outer_box = np.array(program.box), np.array(program.outer_box)
+    box, outer_box = Box(*np.array(program.box)), Box(*np.array(program.outer_box))
     for _ in range(PASSES if own else 0):
-        low, high = _implied_ranges(a, b, (box[0], box[1]))
+        low, high = _implied_ranges(a, b, box)
         for at in own:
-            box[0, at] = low[at].clip(*box[:, at])
-            box[1, at] = high[at].clip(*box[:, at])
-            outer_box[:, at] = box[:, at]
-    return replace(program, box=tuple(box), outer_box=tuple(outer_box))
+            box.low[at] = outer_box.low[at] = low[at].clip(box.low[at], box.high[at])
+            box.high[at] = outer_box.high[at] = high[at].clip(box.low[at], box.high[at])
+    return replace(program, box=box, outer_box=outer_box)
 
 
-def _implied_ranges(a: sp.coo_array, b: np.ndarray, box: Range) -> Range:
+def _implied_ranges(a: sp.coo_array, b: np.ndarray, box: Box) -> Range:
     """From ``A x + b ≥ 0``: no term is below minus the most that the rest of its row can be."""
-    most = a.data * np.where(a.data > 0, box[1][a.col], box[0][a.col])
+    most = a.data * np.where(a.data > 0, box.high[a.col], box.low[a.col])
     infinite = np.isinf(most)
     most[infinite] = 0
     rest = (b + np.bincount(a.row, most, len(b)))[a.row] - most
     rest += MARGIN * (1 + abs(b) + np.bincount(a.row, abs(most), len(b)))[a.row]
     rest[np.bincount(a.row, infinite, len(b))[a.row] > infinite] = np.inf
-    low, high = np.full(len(box[0]), -np.inf), np.full(len(box[0]), np.inf)
+    low, high = np.full(len(box.low), -np.inf), np.full(len(box.low), np.inf)
     np.maximum.at(low, a.col[a.data > 0], (-rest / a.data)[a.data > 0])
     np.minimum.at(high, a.col[a.data < 0], (-rest / a.data)[a.data < 0])
     return low, high

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, Zero
 
 from powerrelax.errors import CaseError
-from powerrelax.models.boxes import Boxed, Range
+from powerrelax.models.boxes import Box, Boxed, Range
 from powerrelax.models.roles import STRENGTHENINGS, Role, implied_by, role_of
 from powerrelax.models.shared import Model
 from powerrelax.network.parts import Floats, Mask
@@ -49,9 +49,9 @@ class Program:
     a: sp.csr_array
     b: Floats
     constraints: dict[str, Constraint]
-    limits: Range
-    box: Range
-    outer_box: Range
+    limits: Box
+    box: Box
+    outer_box: Box
     typical: Floats
     columns: dict[str, slice]
     outputs: dict[str, Affine] = field(default_factory=dict)  # the model's derived quantities
@@ -119,7 +119,7 @@ class Program:
         if not np.isfinite(x).all():
             return math.inf
         slack, sizes = self.a @ x + self.b, np.maximum(abs(self.a) @ abs(x), 1)
-        outside = [np.maximum(self.limits[0] - x, x - self.limits[1]) / np.maximum(abs(x), 1)]
+        outside = [np.maximum(self.limits.low - x, x - self.limits.high) / np.maximum(abs(x), 1)]
         for constraint in self.constraints.values():
             s, size = (
                 each[constraint.rows].reshape(-1, constraint.width) for each in (slack, sizes)
@@ -172,9 +172,9 @@ def program_of(model: Model) -> Program:
         a,
         np.concatenate([b for _, b in parts]),
         constraints,
-        tuple(np.hstack([each.limits for each in variables])),
-        tuple(np.hstack([each.box for each in variables])),
-        tuple(np.hstack([each.outer_box for each in variables])),
+        Box(*np.hstack([each.limits for each in variables])),
+        Box(*np.hstack([each.box for each in variables])),
+        Box(*np.hstack([each.outer_box for each in variables])),
         np.concatenate([each.typical for each in variables]),
         columns,
         {name: read(each) for name, each in model.variables.items() if name not in columns},

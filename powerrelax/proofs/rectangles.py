@@ -17,6 +17,7 @@ from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.proofs.program import Constraint, Program, program_of
 
 SIDES = 4
+LOWER, UPPER = slice(0, 2), slice(2, 4)  # the sides that bound the two coordinates below and above
 ROWS = SIDES + 1  # each rectangle adds a row for each side, and then one for its circle
 LABEL = "rectangles"  # the label of those rows in a program
 VARIABLES = ("w", "p_from", "q_from", "current")  # the variables that those rows use
@@ -75,9 +76,9 @@ class Relaxation:
         """Rows that are nonnegative at every operating point within the rectangles."""
         size = abs(known.ends).max(axis=1, initial=0) + self.net.branch.shunt[known.branch]
         ends, normal = known.ends - WIDENING * size[:, None], normals(known.turn)
-        low, high = ends[:, :2], -ends[:, 2:]
+        low, high = ends[:, LOWER], -ends[:, UPPER]
         # Each coordinate u of S / w has (u - low)(high - u) ≥ 0, and the two u² add up to l / w.
-        twice_centre = np.sum((low + high) * normal[:, :2], axis=1)
+        twice_centre = np.sum((low + high) * normal[:, LOWER], axis=1)
         square = WIDENING * size**2 - np.sum(low * high, axis=1)
         return self.rows(
             np.repeat(known.branch, ROWS),

@@ -45,7 +45,7 @@ class Diagnosis:
         }
 
     def __str__(self) -> str:
-        buses = [f"{_bus(*row)} {_words(row[1])}" for row in self.shortfall.iterrows()]
+        buses = [f"{_bus(bus, row)} {_words(row)}" for bus, row in self.shortfall.iterrows()]
         fixed = self.limits.limit.isin(["v_fixed", "p_fixed", "q_fixed"])
         lines = [
             self._headline(),
@@ -91,7 +91,7 @@ def _diagnosis(
     short = np.where(abs(short) > 1e-4 * abs(short).max(), short, 0)
     size = abs(short).sum(axis=0)
     order = np.argsort(-size.round(6), kind="stable")[: np.count_nonzero(size)]
-    columns = {"p_mw": short[0, order], "q_mvar": short[1, order]}
+    columns = dict(zip(("p_mw", "q_mvar"), short[:, order], strict=True))
     table = names.frame(net.case, "bus", net.bus.row[order], columns)
     unit = "MW + MVAr" if reactive else "MW"
     return Diagnosis(total * net.base_mva, unit, table, binding_table(net, binding))

@@ -37,7 +37,11 @@ class Solution:
         A fixed set point nearly always has a multiplier, so it is listed only on request.
         """
         binding = touched(net, self.point) | with_set_points(net, self.priced)
-        return {key: each for key, each in binding.items() if set_points or "fixed" not in key[1]}
+        return {
+            (kind, limit): where
+            for (kind, limit), where in binding.items()
+            if set_points or "fixed" not in limit
+        }
 
 
 def no_solution(net: Network) -> Solution:

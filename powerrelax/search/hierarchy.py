@@ -100,9 +100,12 @@ def _models(
     if star_bound is None:
         strong = ModelState(ModelSpec("cycle", large), strong_seconds)
         return TighteningModels(cycle, None, None if large is small else strong)
-    specs = [ModelSpec("star", star.choose(net, each["blocks"])) for each in (small, large)]
+    quick_star = ModelSpec("star", star.choose(net, small["blocks"]))
+    strong_star = ModelSpec("star", star.choose(net, large["blocks"]))
     return TighteningModels(
-        cycle, ModelState(specs[0], star_seconds, star_bound), ModelState(specs[1], strong_seconds)
+        cycle=cycle,
+        star=ModelState(quick_star, star_seconds, star_bound),
+        strong=ModelState(strong_star, strong_seconds),
     )
 
 

@@ -107,6 +107,8 @@ def _progress_bar(time_limit: float, progress: bool | None) -> tqdm:
     stream = sys.stdout if in_notebook else sys.stderr
     if progress is None:
         progress = in_notebook or bool(stream and stream.isatty())
-    shape = "{n:.0f} s" + " of {total:g} |{bar:10}|" * (time_limit < math.inf) + " {desc}"
+    shape = "{n:.0f} s {desc}"
+    if time_limit < math.inf:
+        shape = "{n:.0f} s of {total:g} |{bar:10}| {desc}"
     refresh = {"mininterval": 0.25, "miniters": 0}
     return tqdm(total=time_limit, file=stream, disable=not progress, bar_format=shape, **refresh)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from powerrelax.models.boxes import Box
 from powerrelax.models.roles import Role
 from powerrelax.network.parts import Floats
 from powerrelax.proofs.program import Program
@@ -56,8 +57,8 @@ def exchanged(program: Program) -> Exchange:
             converted,
             a=sp.csr_array(sp.diags_array(1 / row) @ program.a @ sp.diags_array(column)),
             b=program.b / row,
-            limits=(program.limits[0] / column, program.limits[1] / column),
-            box=(program.box[0] / column, program.box[1] / column),
-            outer_box=(program.outer_box[0] / column, program.outer_box[1] / column),
+            limits=Box(*np.divide(program.limits, column)),
+            box=Box(*np.divide(program.box, column)),
+            outer_box=Box(*np.divide(program.outer_box, column)),
         )
     return Exchange(converted, cost, column, cost / row)

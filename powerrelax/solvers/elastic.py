@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from powerrelax.models.boxes import Box
 from powerrelax.models.roles import BALANCE, Role
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats
@@ -68,13 +69,13 @@ def _with_slack(program: Program, load: Floats) -> Program:
     """Three slack variables for each balance shed load, add power beyond that, and remove power."""
     put = sp.eye_array(len(program.b), format="csc")[:, program.rows_for(BALANCE)]
     zero, one, endless = np.zeros(3 * len(load)), np.ones(len(load)), np.full(2 * len(load), np.inf)
-    low, high = zero, np.concatenate([load.clip(0), endless])
+    slack = Box(zero, np.concatenate([load.clip(0), endless]))
     return replace(
         program,
         a=sp.hstack([program.a, put, put, -put], format="csr"),
         linear=np.concatenate([program.linear, one, PREMIUM * one, PREMIUM * one]),
         quadratic=np.append(program.quadratic, zero),
-        limits=(np.append(program.limits[0], low), np.append(program.limits[1], high)),
-        outer_box=(np.append(program.outer_box[0], low), np.append(program.outer_box[1], high)),
+        limits=Box(*np.hstack([program.limits, slack])),
+        outer_box=Box(*np.hstack([program.outer_box, slack])),
         typical=np.append(program.typical, zero + 1),
     )

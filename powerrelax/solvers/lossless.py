@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from powerrelax.models.boxes import Box
 from powerrelax.models.roles import BALANCE, Role
 from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.network.topology import components, first_of_each, widest_forest
@@ -55,7 +56,7 @@ class Lossless:
         """Extend a vertex to the whole program. Of a full arc, the end with more room is basic."""
         basic, tight, taken = end.basic.copy(), ~self.kept, ~self.kept
         tight[self.kept], taken[self.kept] = end.tight, end.taken
-        room = np.minimum(x - self.whole.limits[0], self.whole.limits[1] - x)
+        room = np.minimum(x - self.whole.limits.low, self.whole.limits.high - x)
         # With a basic voltage in the loss row, a swap could make the basis singular.
         settled = abs(self.whole.a[~self.kept]) @ end.basic == 0
         swapped = settled & (room[self.far] < room[self.near])
@@ -89,4 +90,4 @@ def lossless(whole: Program) -> Lossless | None:
     kept[rows] = False
     rest, identity = whole.keeping(kept), sp.eye_array(size, format="csr")
     a = rest.a @ (identity - identity[:, far] @ whole.a[rows])
-    return Lossless(whole, replace(rest, a=a, limits=(low, high)), kept, near, far)
+    return Lossless(whole, replace(rest, a=a, limits=Box(low, high)), kept, near, far)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from powerrelax.models.boxes import Box
 from powerrelax.models.roles import Role
 from powerrelax.proofs.program import Program
 from powerrelax.solvers import tunings
@@ -61,7 +62,7 @@ def run_active_first(program: Program, settings: Settings) -> Iterate:
     if active.termination != "solved":
         return active
     room = np.where(program.quadratic > 0, 1e-6, np.inf)  # allows for Clarabel's inaccuracy
-    limits = tuple(np.clip(active.x + side * room, *program.limits) for side in (-1, 1))
+    limits = Box(*np.clip([active.x - room, active.x + room], *program.limits))
     slope = program.linear + 2 * program.quadratic * active.x
     held = replace(program, linear=slope, quadratic=0 * slope, limits=limits)
     cost, scale = float(slope @ active.x), max(abs(program.cost(active.x)), 1)

@@ -218,9 +218,9 @@ def _best(net: Network, *outcomes: AcOutcome) -> AcOutcome:
 
 def _is_feasible(net: Network, point: Point) -> bool:
     """Whether the point is within the tolerance. Powers may also be off by their rounding error."""
-    rounding = rounding_error(net)
+    rounding = dict.fromkeys(("p_balance", "q_balance", "thermal"), rounding_error(net))
     return all(
-        np.all(excess <= TOLERANCE + rounding * (limit in ("p_balance", "q_balance", "thermal")))
+        np.all(excess <= TOLERANCE + rounding.get(limit, 0))
         for (_, limit), excess in physics.violations(net, point).items()
     )
 

@@ -108,7 +108,9 @@ def _set_points(net: Network, controlling: Mask) -> Floats:
     """The voltage set point of each generator and each end of a DC line."""
     generators = net.case.gen[net.gen.row[: net.generator_count], Gen.VG]
     values = np.concatenate([generators, *net.case.dcline[net.dc.row].T[[DcLine.VF, DcLine.VT]]])
-    for g in np.flatnonzero(controlling & ~((values > 0) & np.isfinite(values))).tolist():
+    unusable = controlling & ~((values > 0) & np.isfinite(values))
+    if unusable.any():
+        g = int(unusable.argmax())
         raise CaseError(
             f"{net.name}: {net.generator_name(g)} has a voltage set point of "
             f"{values[g]:g} p.u., and a power flow needs a positive one"

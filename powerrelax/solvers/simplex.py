@@ -147,7 +147,7 @@ def _nothing(program: Program) -> Iterate:
 def _encoded(basis: Basis, program: Program, order: Indices) -> Any:
     choices = np.array([BasisStatus.kLower, BasisStatus.kUpper, BasisStatus.kBasic], object)
     lower, upper, basic = range(3)  # positions in ``choices``
-    nearer_upper = program.limits[1] - basis.x < basis.x - program.limits[0]
+    nearer_upper = program.limits.high - basis.x < basis.x - program.limits.low
     at_limit = np.where(nearer_upper, upper, lower)
     encoded = highspy.HighsBasis()
     encoded.col_status = choices[np.where(basis.basic, basic, at_limit)].tolist()

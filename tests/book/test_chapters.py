@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import pybtex.database
@@ -150,29 +151,62 @@ def test_each_term_is_linked_to_the_glossary(name):
     assert not {term for term in terms_used(PAGES[name]) if term.lower() not in linked}
 
 
-@pytest.mark.parametrize(
-    ("start", "chapters"),
-    [
-        ("def at_buses", "soc nf cp th"),
-        ("def solved", "soc nf th"),
-        ("def limited_flows", "nf th"),
-        ("cable =", "ac explore"),
-        ("five =", "ac soc nf cp th"),
-    ],
-)
-def test_code_that_a_chapter_repeats_is_the_same(start, chapters):
-    """Each notebook runs by itself, so it has its own copy of an earlier one's helpers."""
+def definitions(code):
+    """The text of each function, class and capitalised name at the top level of some code."""
+    lines, found = code.splitlines(), []
+    for node in ast.parse(code).body:
+        match node:
+            case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
+                pass
+            case ast.Assign(targets=[ast.Name(id=name)]) if re.fullmatch(r"([A-Z][a-z]+)+", name):
+                pass
+            case _:
+                continue
 
-    def statements(name):
-        tree = ast.parse("\n".join(CELL.findall(PAGES[name])))
-        return [text for text in map(ast.unparse, tree.body) if text.startswith(start)]
-
-    original, *copies = map(statements, chapters.split())
-    assert original
-    assert copies == [original] * len(copies)
+        found.append((name, "\n".join(lines[node.lineno - 1 : node.end_lineno])))
+    return found
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("*.bib")), ids=lambda path: path.name)
-def test_every_source_has_a_link(path):
-    entries = pybtex.database.parse_file(path, encoding="utf-8").entries
+def code_of(chapter):
+    return "\n".join(CELL.findall(PAGES[chapter]))
+
+
+def names_bound(code):
+    """Each name that the top level of some code assigns or defines, as often as it does so."""
+    for node in ast.parse(code).body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        else:
+            names = (each for each in ast.walk(node) if isinstance(each, ast.Name))
+            yield from (each.id for each in names if isinstance(each.ctx, ast.Store))
+
+
+BUILT_IN = {  # each file of the small package, and the chapter that builds it
+    **{"symbols": "ac", "ac": "ac", "shared": "soc", "soc": "soc"},
+    **{"nf": "nf", "cp": "cp", "th": "th", "table": "results"},
+}
+
+
+def test_part_1_builds_every_file_of_the_small_package_but_its_check():
+    files = {path.stem for path in ROOT.glob("powerrelax/paper/*.py")}
+    assert files - set(BUILT_IN) == {"__init__", "assumptions"}
+
+
+@pytest.mark.parametrize(("file", "chapter"), BUILT_IN.items())
+def test_the_cells_are_the_small_packages_source(file, chapter):
+    source = (ROOT / "powerrelax" / "paper" / f"{file}.py").read_text(encoding="utf-8")
+    cells, bound = dict(definitions(code_of(chapter))), list(names_bound(code_of(chapter)))
+    assert definitions(source)
+    for name, text in definitions(source):
+        assert cells.get(name) == text, f"{name} differs in paper/{file}.py and {chapter}.md"
+        assert bound.count(name) == 1, f"{chapter}.md gives {name} a second meaning"
+
+
+def test_no_function_is_pasted_into_two_chapters():
+    texts = Counter(text for name in CHAPTERS for _, text in definitions(code_of(name)))
+    assert [text for text, count in texts.items() if count > 1] == []
+
+
+def test_every_source_has_a_link():
+    entries = pybtex.database.parse_file(ROOT / "references.bib", encoding="utf-8").entries
     assert not [key for key, entry in entries.items() if not {"url", "doi"} & set(entry.fields)]

@@ -28,6 +28,7 @@ CODE = {
 }
 DEEPEST = [
     *("1.0.0/add-a-relaxation", "1.0.0/assumptions", "1.0.0/certificates", "1.0.0/study"),
+    *("1.0.0/soc", "1.0.0/infeasibility"),
     *("460e6d3/add-a-relaxation", "460e6d3/certificates", "460e6d3/study"),
     *("ac1b00c/certificates", "ac1b00c/package"),
 ]
@@ -48,7 +49,7 @@ DOCUMENTED = [
 # Modules of earlier releases that have moved, with the functions and classes that they still give.
 OLD_PATHS = {
     "solvers.certify": ["certified_bound", "in_dual_cones", "proves_infeasible"],
-    "solvers.program": ["Block", "Program", "program_of", "range_over"],
+    "solvers.program": ["Program", "program_of", "range_over"],
     "results.certificate": ["Certificate", "Verification", "verify"],
     "results.proof": ["Proof", "gap_between", "in_words"],
     "results.proving": ["prove"],

@@ -21,7 +21,8 @@ def rank_over_two(rows):
     for row in rows:
         for each in basis:
             row = min(row, row ^ each)
-        basis += [row] * bool(row)
+        if row:
+            basis.append(row)
     return len(basis)
 
 

@@ -92,7 +92,9 @@ def test_a_cost_may_be_zero_or_negative(price):
 
 
 def test_a_proof_names_what_it_leaves_out(tmp_path):
-    case = replace(named("case3_lmbd__api").case, left_out=(Omission("<a store>", False),))
+    case = replace(
+        named("case3_lmbd__api").case, left_out=(Omission("<a store>", restricts=False),)
+    )
     proof = pr.prove(read(case), jobs=1)
     assert proof.left_out == verified(proof, tmp_path).left_out == ("<a store>",)
     assert "<a store>" in repr(proof) and "&lt;a store&gt;" in proof._repr_html_()

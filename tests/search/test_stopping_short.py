@@ -71,7 +71,7 @@ def test_infeasibility_by_tightening_comes_with_a_diagnosis(tmp_path):
 @pytest.mark.filterwarnings("ignore::powerrelax.CaseWarning")
 def test_a_network_near_the_edge_of_feasibility_gets_its_most_expensive_limits_named(name, near):
     net = named(name)
-    record = Record(net, 0.1, 60, False)
+    record = Record(net, 0.1, 60, progress=False)
     record.add_dispatch(pr.solve(net, "ac"))
     said = explanation.explanation(record, "time_limit", [])
     assert ("edge of feasibility" in said) == near

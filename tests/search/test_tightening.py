@@ -19,7 +19,7 @@ def bound_cost(tightening, model):
 
 def started(name):
     """The loop's state after both models have bounded the cost, with the optimum as cutoff."""
-    record = Record(named(name), 0, 1e6, False)
+    record = Record(named(name), 0, 1e6, progress=False)
     record.add_dispatch(pr.solve(record.net, "ac"))
     models = hierarchy._models(record.net, 1, (1, 0), 1e6)
     tightening = Tightening(Workers(record, 1, None), Restarts(record), models)
