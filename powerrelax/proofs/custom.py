@@ -18,7 +18,7 @@ from cvxpy.reductions import Dcp2Cone
 from powerrelax.errors import CaseError
 from powerrelax.models import MODELS, build_with
 from powerrelax.models.boxes import Box, Boxed, Range
-from powerrelax.models.roles import Role, with_role
+from powerrelax.models.roles import role_of, with_role
 from powerrelax.models.shared import Model
 from powerrelax.network import Network
 from powerrelax.network.network import with_linear_costs
@@ -29,8 +29,6 @@ Builder = Callable[[Network], Model]
 
 PASSES = 4  # of deriving ranges; each pass can use the ranges that the one before it found
 MARGIN = 1e-7  # widens a derived range, relatively, by far more than its rounding error
-# Users give their constraints no roles. One that replaces a balance says so by taking its label.
-BY_LABEL = {"active_balance": Role.ACTIVE_BALANCE, "reactive_balance": Role.REACTIVE_BALANCE}
 
 
 def name_of(function: Builder) -> str:
@@ -86,7 +84,7 @@ def _standard_form(model: Any) -> Model:
             label = cone.label if cone.label and cone.label not in constraints else None
             cone.label = label or f"constraint_{len(constraints)}"
             constraints[cone.label] = cone
-            with_role(BY_LABEL.get(cone.label, Role.NONE), [cone])
+            with_role(role_of(written), [cone])  # a copy has lost it
     parts = [*model.variables.values(), *constraints.values(), cost]
     if unset := [each for part in parts for each in part.parameters() if each.value is None]:
         raise CaseError(f"the parameter {unset[0].name()} has no value")

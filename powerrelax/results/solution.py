@@ -55,11 +55,14 @@ def solution_of(net: Network, program: Program, x: Floats, z: Floats) -> Solutio
     # Loads also enter the rows that need the balance, so a balance's multiplier is then no price.
     if not program.has(Role.NEEDS_BALANCE):
         for price, role in zip(prices, (Role.ACTIVE_BALANCE, Role.REACTIVE_BALANCE), strict=True):
-            rows = program.rows_for(role)
-            if program.rows_in("zero")[rows].any():
-                price[:] = z[rows]
-            elif rows.sum() == len(net.reference):  # one copper plate for each island
-                price[:] = z[rows][net.island]
+            balance = [each for each in program.constraints.values() if each.role & role]
+            if len(balance) != 1:  # dc has no reactive balance, and a user's model may have several
+                continue
+            multipliers = z[balance[0].rows]
+            if balance[0].cone == "zero" and len(multipliers) == len(net.bus):
+                price[:] = multipliers
+            elif len(multipliers) == len(net.reference):  # one copper plate for each island
+                price[:] = multipliers[net.island]
     values, slack = program.values(x), None
     point = relaxed_point(net, values)
     if "current" in values:

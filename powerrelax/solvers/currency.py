@@ -52,7 +52,7 @@ def exchanged(program: Program) -> Exchange:
         linear=program.linear * column / cost,
         constant=program.constant / cost,
     )
-    if heights.any():
+    if heights.any() or segments.any():
         converted = replace(
             converted,
             a=sp.csr_array(sp.diags_array(1 / row) @ program.a @ sp.diags_array(column)),

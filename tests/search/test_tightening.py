@@ -4,7 +4,8 @@ import numpy as np
 from networks import named
 
 import powerrelax as pr
-from powerrelax.search import hierarchy
+from powerrelax.proofs import reading
+from powerrelax.search import hierarchy, steps
 from powerrelax.search.incumbent import Restarts
 from powerrelax.search.record import Record
 from powerrelax.search.tightening import Tightening
@@ -49,3 +50,14 @@ def test_a_new_rectangle_is_chosen_whole_and_a_higher_cutoff_sets_it_aside():
     tightening.workers.run(tightening.variable_tasks(goals), tightening.receive_variable)
     assert len(proven.rectangles(cutoff)) == len(proven.rectangles(cutoff - 1)) == 1
     assert np.isinf(proven.ends(cutoff + 1)).all()
+
+
+def test_a_proof_stays_small_enough_for_verify_to_read(monkeypatch, tmp_path):
+    """Without a budget, this search goes on until its proof is several times the limit."""
+    for module in (steps, reading):
+        monkeypatch.setattr(module, "most_bytes", lambda net: 300_000)
+    net = named("case24_ieee_rts__sad")
+    proof = pr.prove(net, 0.001, time_limit=600, jobs=1)
+    assert proof.status == "stalled" and len(proof.certificate.steps) > 1
+    proof.certificate.save(tmp_path / "proof.json")
+    assert pr.verify(net, tmp_path / "proof.json").lower_bound == proof.lower_bound
