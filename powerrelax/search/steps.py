@@ -14,7 +14,7 @@ from powerrelax.proofs.packing import Packed
 from powerrelax.proofs.reading import most_bytes, most_steps
 from powerrelax.proofs.rectangles import SIDES
 
-FILE_SHARE = 0.65  # of the largest file that verify reads; base64 and JSON add a third or more
+FILE_SHARE = 0.8  # of the most bytes and steps that verify reads; the last round needs room too
 
 
 class ProvenBounds:
@@ -57,9 +57,17 @@ class ProvenBounds:
     def steps_left(self, cutoff: float) -> float:
         """About how many more steps a proof under this cutoff has room for."""
         valid = [step for step in self.steps if step.cutoff >= cutoff]
-        size = sum(len(cast(Packed, step.multipliers).data) + 5 * step.uses.size for step in valid)
+        size = sum(map(_bytes_in_file, valid))
         fitting = len(valid) * FILE_SHARE * most_bytes(self.net) / size if valid else math.inf
         return min(fitting, FILE_SHARE * most_steps(self.net)) - len(valid)
+
+
+def _bytes_in_file(step: Step) -> float:
+    """About how long a saved step is. Base64 takes four characters for three bytes."""
+    packed = cast(Packed, step.multipliers)
+    labels = sum(len(label) + 10 for label in packed.counts)  # each with its count and brackets
+    claim_and_keys, each_use = 200, 6
+    return len(packed.data) * 4 / 3 + labels + claim_and_keys + each_use * step.uses.size
 
 
 def key_of(claim: Side | VoltageBound) -> tuple[str, int, int]:

@@ -53,7 +53,7 @@ def test_a_new_rectangle_is_chosen_whole_and_a_higher_cutoff_sets_it_aside():
 
 
 def test_a_proof_stays_small_enough_for_verify_to_read(monkeypatch, tmp_path):
-    """Without a budget, this search goes on until its proof is several times the limit."""
+    """Without a budget, this search goes on until its proof is well over the limit."""
     for module in (steps, reading):
         monkeypatch.setattr(module, "most_bytes", lambda net: 300_000)
     net = named("case24_ieee_rts__sad")
