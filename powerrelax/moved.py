@@ -20,7 +20,9 @@ MOVED = {  # each old module, and the module that now holds its names
 
 def _soc_with_products(net: Any) -> Any:
     """The model soc, whose ``wr`` and ``wi`` take the values that the form in W would give them."""
-    return import_module("powerrelax.models").build(net, "soc")
+    model = import_module("powerrelax.models").build(net, "soc")
+    model.variables |= {name: model.variables[name] for name in ("wr", "wi")}  # now they are listed
+    return model
 
 
 REMOVED = {"powerrelax.models.soc.build_w_space": _soc_with_products}  # and what stands in for it

@@ -32,7 +32,7 @@ class Certificate:
         network: The network that the claim is about.
         lower_bound: The claimed bound, or None if the claim is that no operating point exists.
         steps: The last step proves the claim, and any others prove variable bounds that it uses.
-            A certificate from :func:`.solve` has one step.
+            A certificate from :func:`~powerrelax.solve` has one step.
     """
 
     network: Network

@@ -14,7 +14,7 @@ from powerrelax.proofs.packing import Packed
 from powerrelax.proofs.reading import most_bytes, most_steps
 from powerrelax.proofs.rectangles import SIDES
 
-FILE_SHARE = 0.8  # of the most bytes and steps that verify reads; the last round needs room too
+FILE_SHARE = 0.8  # of the most bytes and steps that verify reads; later steps tend to be longer
 
 
 class ProvenBounds:

@@ -107,14 +107,14 @@ class Tightening:
         return ending
 
     def choose(self) -> list[Goal]:
-        optimum = self.quick.optimum
-        if optimum is None or self.proven.steps_left(self.cutoff.value) < 1:
+        optimum, room = self.quick.optimum, int(self.proven.steps_left(self.cutoff.value))
+        if optimum is None or room < 1:
             return []
         count = max(SIDES_PER_ROUND, 4 * self.workers.jobs)
         goals = self.chooser.sides(optimum, self.proven.ends(self.cutoff.value), count)
         if (strong := self.useful_strong) and strong.optimum:
             goals += self.chooser.voltages(strong.optimum, VOLTAGES_PER_ROUND)
-        return goals
+        return goals[:room]
 
     def is_behind(self, star: ModelState, rise: float) -> bool:
         """Whether cycle will end below star's first bound, while there is still time for star.

@@ -125,14 +125,20 @@ class Driver:
 
 
 def run_clarabel(
-    program: Program, settings: Settings, enough: float = 0.0, **tuning: Any
+    program: Program,
+    settings: Settings,
+    stretch: float,
+    weight: float,
+    *,
+    enough: float = 0.0,
+    **tuning: Any,
 ) -> Iterate:
     """Scale a program and solve it once. The caller must check the answer against the program.
 
-    The run ends early when the relative duality gap falls to ``enough``. The other keywords are
+    The run ends early when the relative duality gap falls to ``enough``. The other arguments are
     those of :meth:`Driver.of`.
     """
-    driver = Driver.of(program, **tuning)
+    driver = Driver.of(program, stretch=stretch, weight=weight, **tuning)
     fixed_cost = driver.scaled.fixed_cost * driver.weight / driver.scaled.largest_cost
 
     def is_enough(info: Any) -> bool:

@@ -9,7 +9,7 @@ import pytest
 from networks import RELAXATIONS, named, random_network, solved
 
 import powerrelax as pr
-from powerrelax.models.boxes import Boxed
+from powerrelax.models.boxes import Box, Boxed
 from powerrelax.models.shared import Model, labelled
 from powerrelax.network import physics
 from powerrelax.proofs.certify import certified_bound, in_dual_cones, proves_infeasible
@@ -126,5 +126,5 @@ def test_a_reduced_cost_that_rounds_to_zero_is_not_taken_for_zero():
 def test_without_boxes_nothing_is_proven():
     program, z = proof(named("four_bus"), "soc")
     endless = np.full(len(program.linear), np.inf)
-    unboxed = replace(program, box=(-endless, endless), quadratic=0 * program.quadratic)
+    unboxed = replace(program, box=Box(-endless, endless), quadratic=0 * program.quadratic)
     assert certified_bound(unboxed, z) == -math.inf
