@@ -19,7 +19,7 @@ class Role(Flag):
     COST = auto()  # it defines a piecewise-linear cost, so its numbers are sums of money
 
     # These let NF and CP be solved in stages.
-    LOSS = auto()  # it bounds the sum of a branch's two flows from below
+    LOSS = auto()  # it bounds p_from + p_to from below, or q_from + q_to if it comes second
     ACTIVE_POWER = auto()  # it involves no reactive power
     SELDOM_BINDS = auto()  # it may be left out until a solution violates it
 
@@ -32,7 +32,8 @@ class Role(Flag):
 
 
 BALANCE = Role.ACTIVE_BALANCE | Role.REACTIVE_BALANCE
-STRENGTHENINGS = (Role.STAR, Role.SDP, Role.CYCLE, Role.KVL)  # each may rest on later ones
+# Of those that a model has, the first decides how it is solved, and is the first to be dropped.
+STRENGTHENINGS = (Role.STAR, Role.CYCLE, Role.SDP, Role.KVL)
 
 
 def with_role(role: Role, constraints: list[cvx.Constraint]) -> list[cvx.Constraint]:

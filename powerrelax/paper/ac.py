@@ -27,7 +27,8 @@ def ac(net: Network) -> pyo.ConcreteModel:
     m.v, m.theta = pyo.Var(N, initialize=1), pyo.Var(N, initialize=0)
     m.p_g, m.q_g = pyo.Var(range(len(G))), pyo.Var(range(len(G)))
     m.rules, m.cost = pyo.ConstraintList(), pyo.Objective(expr=0)
-    m.theta[net.buses.reference.idxmax()].fix(0)
+    m.theta[net.buses.reference.idxmax()].fix(0)  # the reference bus
+
     p_left, q_left = {}, {}  # what is left over at each bus
     for i, bus in N.items():
         m.v[i].bounds = bus.v_l, bus.v_u
@@ -40,6 +41,7 @@ def ac(net: Network) -> pyo.ConcreteModel:
         p_left[gen.i] += p
         q_left[gen.i] += q
         m.cost.expr += gen.c_2 * p**2 + gen.c_1 * p + gen.c_0
+
     for e in E:
         angle = m.theta[e.i] - m.theta[e.j]
         m.rules.add(pyo.inequality(-e.theta_delta, angle, e.theta_delta))

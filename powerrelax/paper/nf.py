@@ -11,9 +11,10 @@ from powerrelax.paper.symbols import Line
 
 def limited_flows(e: Line, W_i: Expression) -> Flows:
     """Two flows within their boxes, and the angle limits."""
-    p, q = (cvx.Variable(2, bounds=[-e.s_u, e.s_u]) for _ in "pq")
-    S_ij, S_ji = p[0] + 1j * q[0], p[1] + 1j * q[1]
-    own = np.conj(e.Y) - 1j * e.b_c / 2
+    box = [-e.s_u, e.s_u]
+    S_ij = cvx.Variable(bounds=box) + 1j * cvx.Variable(bounds=box)
+    S_ji = cvx.Variable(bounds=box) + 1j * cvx.Variable(bounds=box)
+    own = np.conj(e.Y) - 1j * e.b_c / 2  # the factor on an end's own voltage
     W_ij = np.conj(e.Z * e.T) * (own * W_i / abs(e.T) ** 2 - S_ij)
     return S_ij, S_ji, angle_limits(e, W_ij)
 

@@ -16,7 +16,7 @@ LineModel = Callable[[Line, Expression, Expression], Flows]  # of e, W_i, W_j
 
 
 def at_buses(N: dict[int, Bus], G: list[Generator]) -> tuple:
-    """W_i and the left side of the balance at each bus, and the total cost."""
+    """Each bus's W_i, the power left over there for its lines, and the cost."""
     W, left, cost = {}, {}, 0.0
     for i, bus in N.items():
         W[i] = cvx.Variable(bounds=[bus.v_l**2, bus.v_u**2], name=f"W_{i}")
@@ -50,6 +50,6 @@ def optimum(problem: cvx.Problem) -> float:
     """The least cost, on the solver's word."""
     problem.solve("CLARABEL")
     if problem.status != cvx.OPTIMAL:
-        said = f"the solver ended as {problem.status}, which proves nothing"
-        raise CaseError(f"{said}; pr.solve checks such an answer")
+        said = f"the solver reports the status {problem.status}"
+        raise CaseError(f"{said}; pr.solve checks such an answer and says why")
     return float(problem.value)

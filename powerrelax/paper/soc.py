@@ -10,14 +10,15 @@ from powerrelax.paper.symbols import Line
 
 
 def soc(net: Network) -> cvx.Problem:
-    W: dict[tuple, Expression] = {}  # parallel lines share one W_ij
+    W_pair: dict[tuple, Expression] = {}  # parallel lines share one W_ij
 
     def soc_line(e: Line, W_i: Expression, W_j: Expression) -> Flows:
-        if (e.i, e.j) not in W:
-            W[e.i, e.j] = cvx.Variable(complex=True, name=f"W_{e.i}_{e.j}")
-            W[e.j, e.i] = cvx.conj(W[e.i, e.j])
-        W_ij, W_ji, Y, T, b_c = W[e.i, e.j], W[e.j, e.i], e.Y, e.T, e.b_c
-        own = np.conj(Y) - 1j * b_c / 2
+        if (e.i, e.j) not in W_pair:
+            new = cvx.Variable(complex=True, name=f"W_{e.i}_{e.j}")
+            W_pair[e.i, e.j], W_pair[e.j, e.i] = new, cvx.conj(new)
+        W_ij, W_ji = W_pair[e.i, e.j], W_pair[e.j, e.i]
+        Y, T, b_c = e.Y, e.T, e.b_c
+        own = np.conj(Y) - 1j * b_c / 2  # the factor on an end's own voltage
         S_ij = own * W_i / abs(T) ** 2 - np.conj(Y) / np.conj(T) * W_ij
         S_ji = own * W_j - np.conj(Y) / T * W_ji
         parts = cvx.hstack([2 * cvx.real(W_ij), 2 * cvx.imag(W_ij), W_i - W_j])

@@ -92,7 +92,7 @@ class Program:
 
     @property
     def strengthening(self) -> Role:
-        """The role of the last addition that makes this model stronger than soc+, if any does."""
+        """The role of what makes this model stronger than soc+. It is NONE if nothing does."""
         return next(filter(self.has, STRENGTHENINGS), Role.NONE)
 
     @property

@@ -42,28 +42,41 @@ def solved(net: Network, model: str | Builder, solver: str | None, settings: Set
         return _approximation(result, solve_convex(program, settings, solver, bounding=False))
 
     if program.strengthening:
-        best, prover = solve_with_fallback(net, spec, program, about.falls_back_on, settings)
+        best, rival = solve_with_fallback(net, spec, program, about.falls_back_on, settings)
     else:
-        best = solve_convex(program, settings, solver, flows_freely=about.flows_freely)
-        prover = spec
+        best, rival = solve_convex(program, settings, solver, flows_freely=about.flows_freely), None
+
+    # A bound must rest on a model that was built here, whatever a solver has made of that.
+    dual = best.dual and best.dual.on(program)
+    if rival:
+        spec = rival.spec
+        dual = rival.dual.on(program_of(build_with(net, spec.name, spec.choices)))
+    if dual and dual.value == math.inf:
+        return _with_proof(replace(result, solver=best.solver), spec, dual, settings)
+
     result = _with_point(result, best, choices)
-    # The bound must rest on the model as it was built here, whatever a solver has made of that.
-    dual = best.dual.on(program) if best.dual and prover is spec else best.dual
-    if best.point is None and best.bound < math.inf and _has_buses(about):
-        # Where the solver has stalled, the problem with slack variables may prove infeasibility.
-        mismatch = least_mismatch(net, program, settings)
-        proof = mismatch and DualBound(program, mismatch.iterate.z, try_infeasible=True)
-        if mismatch and proof and proof.value == math.inf:
-            dual, prover = proof, spec
-            result = replace(result, diagnosis=diagnosis_of(net, program, mismatch))
+    if best.point is None and (proof := _infeasible_by_slack(result, program, choices, settings)):
+        return proof
     if dual is None or dual.value == -math.inf:
         return result
-    return _with_proof(result, prover, dual, settings)
+    return _with_proof(result, spec, dual, settings)
 
 
-def _has_buses(about: Entry) -> bool:
-    """Whether the model is known to have a balance at each bus, to which slack can be added."""
-    return about is not CUSTOM and not about.explained_by
+def _infeasible_by_slack(
+    result: Result, program: Program, choices: Choices, settings: Settings
+) -> Result | None:
+    """Where the solver has stalled, the problem with slack variables may prove infeasibility."""
+    net, about = result.network, MODELS.get(result.model, CUSTOM)
+    if about is CUSTOM or about.explained_by:  # it need not have a balance at each bus
+        return None
+    mismatch = least_mismatch(net, program, settings)
+    if mismatch is None:
+        return None
+    dual = DualBound(program, mismatch.iterate.z, try_infeasible=True)
+    if dual.value < math.inf:
+        return None
+    result = replace(result, diagnosis=diagnosis_of(net, program, mismatch))
+    return _with_proof(result, ModelSpec(result.model, choices), dual, settings)
 
 
 def _approximation(result: Result, best: Best) -> Result:
@@ -148,11 +161,12 @@ def _with_proof(result: Result, prover: ModelSpec, dual: DualBound, settings: Se
             certificate=Certificate(result.network, None, steps),
             diagnosis=result.diagnosis or _diagnosis(result, dual.program, settings),
         )
-    # A slightly infeasible point can cost slightly less than the bound.
-    bound = dual.value if result.objective is None else min(dual.value, result.objective)
+    bound = dual.value
     if prover.name != result.model:
         remark = f"the bound and its certificate are those of {prover.name}"
         result = replace(result, message="; ".join(filter(None, [result.message, remark])))
+    elif result.objective is not None:  # a slightly infeasible point can cost slightly less
+        bound = min(bound, result.objective)
     return replace(result, lower_bound=bound, certificate=Certificate(result.network, bound, steps))
 
 

@@ -18,6 +18,7 @@ from powerrelax.solvers.simplex import run_highs
 from powerrelax.solvers.tunings import Tuning
 
 NEAR = 2e-4  # a bound this close to the point's cost, relatively, is not worth another long run
+WORTH_A_SHORT_RUN, WORTH_A_LONG_RUN = 1e-4, 1e-3  # violations worth this share of the cost
 MANY_VARIABLES = 1000  # from this many, solving NF or CP in stages saves time
 MANY_ROWS = 100_000  # from this many, a run on a model up to soc+ or qc counts as long
 MANY_STRONG_ROWS = 12_000  # likewise for a stronger model, by :func:`strong_rows`
@@ -70,10 +71,12 @@ def _on_strong_model(program: Program) -> list[Attempt]:
     """
     attempts = []
     for tuning in tunings.STRONG[program.strengthening]:
-        if "enough" in tuning and strong_rows(program) >= MANY_STRONG_ROWS:
-            skip_within, most_worth = NEAR, 5 * NEAR
+        can_stop_early = tuning.get("enough", 0) > 0  # those of sdp cannot
+        if can_stop_early and strong_rows(program) >= MANY_STRONG_ROWS:
+            skip_within, most_worth = NEAR, WORTH_A_LONG_RUN
         else:
-            skip_within, most_worth, tuning = -math.inf, NEAR / 2, tuning | {"enough": 0}
+            skip_within, most_worth = -math.inf, WORTH_A_SHORT_RUN
+            tuning = tuning | {"enough": 0}
         smaller_cost = tuning | {"weight": tuning["weight"] / 10}
         attempts.append(
             Attempt(_clarabel(tuning), skip_within, _clarabel(smaller_cost), most_worth)

@@ -17,7 +17,7 @@ from powerrelax.solvers.scaling import Scaled
 
 RATIO_GAP = 0.02  # a ratio is solved to this relative duality gap, since the next round refines it
 RATIO_RESIDUAL = 0.003  # and to this relative residual, which certifying subtracts from the result
-COST_ROWS = 2  # the cutoff's price is the sum of the multipliers of its first rows, up to this many
+COST_ROWS = 2  # the cost occurs in this many first rows of the cutoff's cone, which share its price
 
 
 @dataclass(frozen=True, eq=False)

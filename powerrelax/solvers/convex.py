@@ -77,12 +77,13 @@ class Best:
         """Keep the answer's multipliers if they prove more, and its point if that is better."""
         iterate, violation, dual = answer
         best = replace(self, termination=iterate.termination)
-        if self.bounding or dual.try_infeasible:
+        if self.bounding or violation > FEASIBLE:  # even dc may be proven to have no point
             best = best.with_dual(dual)
         if best.bound == math.inf:
             return replace(best, solver=iterate.solver)
         if iterate.termination == "solved" and USABLE < violation < math.inf:
             # Rows with large flows can be off by this much although the solver has converged.
+            # If the bound confirms the point's cost, the point counts as just usable.
             cost = self.program.cost(iterate.x)
             if abs(cost - best.bound) <= NEAR * abs(cost):
                 violation = USABLE

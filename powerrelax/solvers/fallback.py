@@ -6,10 +6,12 @@ back on soc+, and star on kvl. Star lacks some rows of cycle, so it names that m
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from powerrelax.models import build_with, choose
 from powerrelax.network import Network
 from powerrelax.proofs.chain import ModelSpec
+from powerrelax.proofs.dual_bound import DualBound
 from powerrelax.proofs.program import Program, program_of
 from powerrelax.solvers.attempts import MANY_STRONG_ROWS, strong_rows
 from powerrelax.solvers.convex import Best, solve_convex
@@ -29,7 +31,7 @@ class Candidate:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """These are the same for the soc+ within cycle and the soc+ within star."""
+        """Parts with the same labels count as the same, like the soc+ in cycle and in star."""
         return tuple(self.part.constraints)
 
     def weaker(self) -> "Candidate":
@@ -37,35 +39,43 @@ class Candidate:
         return replace(self, part=self.part.keeping(~dropped))
 
 
+class Rival(NamedTuple):
+    """Another model, and multipliers for its rows."""
+
+    spec: ModelSpec
+    dual: DualBound
+
+
 def solve_with_fallback(
     net: Network, spec: ModelSpec, program: Program, also: str | None, settings: Settings
-) -> tuple[Best, ModelSpec]:
+) -> tuple[Best, Rival | None]:
     """Solve a model that is stronger than soc+, and each weaker one at most once.
 
-    Returns the model's own point with the highest of the bounds, and the model whose rows that
-    bound's multipliers belong to. ``also`` names a weaker model that is no part of this one.
+    Returns the model's own point, with the highest bound that it or one of its parts gave. ``also``
+    names a weaker model that is no part of this one. It is returned too if its bound is higher.
     """
     own = Candidate(spec, program, program)
-    waiting = [own]
-    # An unfinished run proves very little, so weaker models come first if the time may run out.
-    while _may_not_finish(waiting[0].part, settings):
-        waiting.insert(0, waiting[0].weaker())
-
-    solved: dict[Candidate, Best] = {}
+    waiting, solved = [own], {}
+    labels_solved = set()
     while waiting:
         candidate = waiting.pop(0)
-        if any(candidate.labels == other.labels for other in solved):
+        if candidate.labels in labels_solved:
             continue
+        # An unfinished run proves very little, so the weaker model comes first if time is short.
+        if _may_not_finish(candidate.part, settings):
+            weaker = candidate.weaker()
+            if weaker.labels not in labels_solved:
+                waiting = [weaker, candidate, *waiting]
+                continue
         solved[candidate] = found = solve_convex(candidate.part, settings)
+        labels_solved.add(candidate.labels)
         if found.bound == math.inf:
-            return _highest(solved.get(own, replace(found, program=program)), spec, solved)
+            break
         if candidate.part.strengthening and _fell_short(found) and settings.seconds_left:
-            waiting.append(candidate.weaker())
+            waiting.insert(0, candidate.weaker())
             if candidate is own and also and found.shortfall > LOST:
                 waiting.append(_built(net, also))
-    if not settings.seconds_left:
-        solved[own] = replace(solved[own], termination="time_limit")
-    return _highest(solved[own], spec, solved)
+    return _highest(own, solved, settings)
 
 
 def _may_not_finish(program: Program, settings: Settings) -> bool:
@@ -85,10 +95,19 @@ def _built(net: Network, model: str) -> Candidate:
     return Candidate(spec, program, program)
 
 
-def _highest(own: Best, spec: ModelSpec, solved: dict[Candidate, Best]) -> tuple[Best, ModelSpec]:
-    winner = max(solved, key=lambda each: (solved[each].bound, solved[each] is own))
-    if (dual := solved[winner].dual) is None:
-        return own, spec
-    dual = dual.on(winner.whole)
-    best = replace(own, dual=dual, point=None if dual.value == math.inf else own.point)
-    return best, winner.spec
+def _highest(
+    own: Candidate, solved: dict[Candidate, Best], settings: Settings
+) -> tuple[Best, Rival | None]:
+    # The model itself was not solved if one of its parts turned out to be infeasible before that.
+    best = solved.get(own) or Best(own.whole, small_cost=0, bounding=True, solver="clarabel")
+    rival = None
+    for candidate, found in solved.items():
+        if found.dual is None or found.bound <= best.bound:
+            continue
+        if candidate.spec is own.spec:
+            best = best.with_dual(found.dual.on(own.whole))
+        elif rival is None or found.bound > rival.dual.value:
+            rival = Rival(candidate.spec, found.dual)
+    if not settings.seconds_left:
+        best = replace(best, termination="time_limit")
+    return best, rival

@@ -55,7 +55,7 @@ class Scaled:
         )
 
 
-class Rows(NamedTuple):
+class ConeRows(NamedTuple):
     """Rows ``a x + b`` in Clarabel's cones. They are ``mapping`` times rows of the program."""
 
     a: sp.csr_array
@@ -110,19 +110,23 @@ def _is_implied(program: Program, constraint: Constraint) -> bool:
     return bool(others) and all(label in program.constraints for label in others)
 
 
-def _no_rows(program: Program, constraint: Constraint) -> Rows:
+def _no_rows(program: Program, constraint: Constraint) -> ConeRows:
     """What Clarabel sees of a constraint that is left out. Its multipliers will be zero."""
     count = constraint.rows.stop - constraint.rows.start
-    return Rows(sp.csr_array((0, len(program.linear))), np.empty(0), [], sp.csr_array((0, count)))
+    return ConeRows(
+        sp.csr_array((0, len(program.linear))), np.empty(0), [], sp.csr_array((0, count))
+    )
 
 
-def _constraint_rows(program: Program, constraint: Constraint, unit: Floats, margin: float) -> Rows:
+def _constraint_rows(
+    program: Program, constraint: Constraint, unit: Floats, margin: float
+) -> ConeRows:
     mapping, cones = _clarabel_form(program, constraint, unit, margin)
     a, b = program.a[constraint.rows], program.b[constraint.rows]
-    return Rows(mapping @ a, mapping @ b, cones, mapping)
+    return ConeRows(mapping @ a, mapping @ b, cones, mapping)
 
 
-def _limit_rows(program: Program, free: Mask, unit: Floats, *, even_rows: bool) -> Rows:
+def _limit_rows(program: Program, free: Mask, unit: Floats, *, even_rows: bool) -> ConeRows:
     """The limits of the free variables as inequalities: first the lower, then the upper ones."""
     matrices, constants = [], []
     for sign, limit in zip((1, -1), program.limits, strict=True):
@@ -132,7 +136,7 @@ def _limit_rows(program: Program, free: Mask, unit: Floats, *, even_rows: bool) 
         matrices.append(sp.csr_array(entries, shape=(len(k), len(unit))))
         constants.append(-factors * limit[k])
     a, b = sp.vstack(matrices, format="csr"), np.concatenate(constants)
-    return Rows(a, b, [clarabel.NonnegativeConeT(len(b))], sp.csr_array((len(b), 0)))
+    return ConeRows(a, b, [clarabel.NonnegativeConeT(len(b))], sp.csr_array((len(b), 0)))
 
 
 def _clarabel_form(
@@ -182,7 +186,7 @@ def _balancing_map(a: sp.csr_array, b: Floats, width: int, unit: Floats) -> sp.c
     return sp.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr")
 
 
-def _evened(rows: Rows, constraint: Constraint, unit: Floats, matrix_size: float) -> Rows:
+def _evened(rows: ConeRows, constraint: Constraint, unit: Floats, matrix_size: float) -> ConeRows:
     """Divide each cone by the size of its largest row, by coefficients or constant."""
     sizes = np.maximum(_lengths(rows.a, unit), abs(rows.b)).clip(1e-8)
     width, target = constraint.width, 1.0
@@ -190,7 +194,7 @@ def _evened(rows: Rows, constraint: Constraint, unit: Floats, matrix_size: float
         width, target = (width + math.isqrt(width)) // 2, matrix_size
     factors = np.repeat(target / sizes.reshape(-1, width).max(axis=1), width)
     a, mapping = _times_rows(factors, rows.a), _times_rows(factors, rows.mapping)
-    return Rows(a, factors * rows.b, rows.cones, mapping)
+    return ConeRows(a, factors * rows.b, rows.cones, mapping)
 
 
 def _lengths(a: sp.csr_array, unit: Floats | float = 1.0) -> Floats:

@@ -91,7 +91,7 @@ DENSE = 21**2  # from this many entries in one matrix, a supernodal factorisatio
 
 def for_subproblems(program: Program) -> Tuning:
     """Matrices are scaled as in the model's own first attempt, and factorised by their size."""
-    own = STAR_MATRICES if program.has(Role.KVL) else SMALL_MATRICES
+    own = STAR_MATRICES if program.has(Role.STAR) else SMALL_MATRICES
     is_dense = max(each.width for each in program.constraints.values()) >= DENSE
     return SUBPROBLEMS | {
         "matrix_size": own["matrix_size"],

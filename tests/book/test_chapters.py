@@ -183,7 +183,7 @@ def names_bound(code):
 
 BUILT_IN = {  # each file of the small package, and the chapter that builds it
     **{"symbols": "ac", "ac": "ac", "shared": "soc", "soc": "soc"},
-    **{"nf": "nf", "cp": "cp", "th": "th", "table": "results"},
+    **{"nf": "nf", "cp": "cp", "th": "th", "results": "results"},
 }
 
 

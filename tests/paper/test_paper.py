@@ -77,6 +77,9 @@ OUTSIDE = {
     "bus 2 has a negative voltage limit": lambda: edited(FIVE, (Bus.VMIN, 1, -1)),
     "bus 2 has a load that depends": lambda: FIVE.with_bus(2, current_load_mvar=5),
     "bus 3 has a load that depends": lambda: FIVE.with_bus(3, admittance_load_mw=5),
+    "bus 1 has a shunt that its table lacks": lambda: edited(
+        FIVE, branch=[*FIVE.case.branch, [1, 1, 0.01, 0.1, 0.4, 0, 0, 0, 0, 0, 1, -30, 30]]
+    ),
     "generator 1 has a piecewise-linear": lambda: named("piecewise_dcline"),
     "generator 2 has a piecewise-linear or concave": lambda: FIVE.with_generator(
         2, cost_quadratic=-0.01

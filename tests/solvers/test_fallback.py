@@ -1,5 +1,7 @@
 """Solvers go by what a model says about its constraints, and solve each weaker model once."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from networks import RELAXATIONS, named, solved
@@ -35,13 +37,54 @@ def test_a_model_that_is_solved_well_needs_no_other(monkeypatch):
 
 
 def test_if_every_run_fails_each_weaker_model_is_tried_once(monkeypatch):
-    order = [Role.STAR, Role.KVL, Role.CYCLE, Role.NONE]
+    order = [Role.STAR, Role.KVL, Role.NONE, Role.CYCLE]
     assert models_solved(monkeypatch, "star", max_iter=1) == order
 
 
 def test_weaker_models_come_first_when_time_is_short(monkeypatch):
     monkeypatch.setattr(Settings, "seconds_left", 0.99)
     assert models_solved(monkeypatch, "star")[:3] == [Role.NONE, Role.KVL, Role.STAR]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "order"),
+    [
+        ([1e6, 0.5], [Role.STAR, Role.NONE, Role.KVL, Role.CYCLE]),  # star uses up the time
+        (
+            [1.5],
+            [Role.KVL, Role.NONE, Role.STAR, Role.CYCLE],
+        ),  # there is time for kvl, not for star
+    ],
+)
+def test_the_time_left_is_judged_before_each_model(seconds, order, monkeypatch):
+    clock, solve = list(seconds), fallback.solve_convex
+
+    def taking_time(*args):
+        clock[:] = clock[-1:]
+        return solve(*args)
+
+    monkeypatch.setattr(Settings, "seconds_left", property(lambda _: clock[0]))
+    monkeypatch.setattr(fallback, "solve_convex", taking_time)
+    assert models_solved(monkeypatch, "star", max_iter=1) == order
+
+
+def test_the_bound_of_cycle_does_not_make_star_optimal(monkeypatch):
+    def spoilt(program, *args, **tuning):
+        found = interior.run_clarabel(program, *args, **tuning)
+        return replace(found, z=0 * found.z) if program.has(Role.STAR) else found
+
+    monkeypatch.setattr(attempts, "run_clarabel", spoilt)
+    result = pr.solve(named("case14_ieee"), "star")
+    assert (result.status, result.certificate.model) == ("inaccurate", "cycle")
+    assert result.lower_bound == pytest.approx(result.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("model", ["kvl", "cycle", "star", "sdp"])
+def test_a_weaker_model_that_comes_first_can_prove_infeasibility(model, monkeypatch, tmp_path):
+    monkeypatch.setattr(Settings, "seconds_left", 0.99)
+    result = pr.solve(net := named("load_pocket"), model)
+    result.certificate.save(tmp_path / "proof.json")
+    assert result.status == pr.verify(net, tmp_path / "proof.json", model).status == "infeasible"
 
 
 @pytest.mark.parametrize("model", RELAXATIONS)

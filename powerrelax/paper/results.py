@@ -26,7 +26,7 @@ def solve(net: Network, model: str) -> float:
 def table() -> pd.DataFrame:
     """The AC cost and each relaxation's gap, for the paper's two cases."""
     net, rows = read_case("three_bus"), {}
-    # The published gaps of TH need these limits. The other costs ignore them.
+    # TH's published gaps need these limits. They bind in no other model.
     net = net.with_generator([1, 2, 3], qmin_mvar=-1000, qmax_mvar=1000)
     for name, case in ("Base", net), ("18°", net.with_angle_limit(18)):
         cost = solve(case, "ac")
