@@ -16,7 +16,7 @@ QUICK: Tuning = {
     "max_iter": 120,  # later iterations make almost no progress
 }
 UNEVEN_ROWS: Tuning = QUICK | {"weight": 1, "even_rows": True, "max_iter": 200}
-# The optimum is tiny beside the prices, as on a feeder, so Clarabel's tolerances are too wide.
+# Tighter tolerances, without which the bounds of some distribution feeders fall short.
 STOPS_EARLY: Tuning = {
     "stretch": 0.5,
     "weight": 3,
@@ -24,7 +24,7 @@ STOPS_EARLY: Tuning = {
     "tol_gap_abs": 1e-10,
     "tol_feas": 1e-10,
 }
-# The multipliers are so small beside the other numbers that their errors spoil the bound.
+# A larger cost, which gives larger multipliers.
 FAINT_PRICES: Tuning = {"stretch": 1, "weight": 300}
 
 # NF, where the simplex method gives up.
