@@ -11,7 +11,7 @@ MORE_ACCURATE = [  # the bound is lower without the tuning, by at least this sha
     ("STOPS_EARLY", "case74ds", "nf", 1e-4),
     ("FAINT_PRICES", "case3375wp", "soc+", 1e-4),
     ("SINGULAR_CONES", (50, 5), "kvl", 1e-5),
-    ("SINGULAR_MATRICES", (4, 7), "cycle", 1e-3),
+    ("SINGULAR_MATRICES", "case197_snem__sad", "star", 1e-3),
     ("STAR_MATRICES", "case30_as__api", "star", 1e-4),
     ("DENSE_CLIQUES", "case197_snem", "sdp", 1e-4),
     ("SINGULAR_CLIQUES", "case300_ieee", "sdp", 1e-5),
@@ -19,7 +19,7 @@ MORE_ACCURATE = [  # the bound is lower without the tuning, by at least this sha
 QUICKER = [  # Clarabel takes at least this many times the iterations without the tuning
     ("QUICK", "case240_pserc__api", "soc", 1.3),
     ("BINDING_ANGLES", "case2000_goc__sad", "nf", 1.1),
-    ("MANY_CONES", (9, 12), "kvl", 1.2),
+    ("MANY_CONES", (66, 9), "kvl", 1.2),
     ("SMALL_MATRICES", "case57_ieee", "cycle", 2),
 ]
 # These are the only settings for their jobs, or are parts of others.
