@@ -9,6 +9,7 @@ import numpy as np
 from powerrelax.network.parts import Floats
 from powerrelax.proofs.certify import certified_bound, proves_infeasible
 from powerrelax.proofs.program import Program
+from powerrelax.proofs.verification import multipliers_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,5 @@ class DualBound:
         """What the same multipliers prove about this program, with zeros on its further rows."""
         if program is self.program:
             return self
-        z = np.zeros(len(program.b))
-        for label, values in self.multipliers.items():
-            z[program.constraints[label].rows] = values
+        z = multipliers_for(program, self.multipliers, "the solver")
         return DualBound(program, z, self.try_infeasible)

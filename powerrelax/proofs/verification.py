@@ -199,7 +199,7 @@ def multipliers_for(program: Program, stored: Mapping[str, Floats], owner: str) 
         raise CaseError(f"the multipliers of {owner} are damaged") from None
     z = np.zeros(len(program.b))
     for label, values in stored.items():
-        z[program.blocks[label].rows] = values
+        z[program.constraints[label].rows] = values
     return z
 
 

@@ -17,7 +17,7 @@ from powerrelax.network import Network
 from powerrelax.network.parts import Floats
 from powerrelax.network.physics import Point
 from powerrelax.network.topology import incidence
-from powerrelax.results.least_mismatch import least_mismatch_step
+from powerrelax.results.completion_step import least_mismatch_step
 from powerrelax.results.limits import worst_violation
 
 TURN = 2 * np.pi

@@ -55,10 +55,10 @@ def solve_with_fallback(
     names a weaker model that is no part of this one. It is returned too if its bound is higher.
     """
     own = Candidate(spec, program, program)
-    waiting, solved = [own], {}
-    labels_solved = set()
+    waiting = [own]
+    solved: dict[Candidate, Best] = {}
     while waiting:
-        candidate = waiting.pop(0)
+        candidate, labels_solved = waiting.pop(0), {each.labels for each in solved}
         if candidate.labels in labels_solved:
             continue
         # An unfinished run proves very little, so the weaker model comes first if time is short.
@@ -68,7 +68,6 @@ def solve_with_fallback(
                 waiting = [weaker, candidate, *waiting]
                 continue
         solved[candidate] = found = solve_convex(candidate.part, settings)
-        labels_solved.add(candidate.labels)
         if found.bound == math.inf:
             break
         if candidate.part.strengthening and _fell_short(found) and settings.seconds_left:

@@ -39,7 +39,7 @@ class ConicForm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Driver:
-    """A program that is scaled for Clarabel under one tuning. Every run of Clarabel starts here."""
+    """A program that is scaled for Clarabel under one tuning, and the means to solve it."""
 
     scaled: Scaled
     weight: float
