@@ -3,6 +3,7 @@
 import math
 import time
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -29,9 +30,18 @@ CUSTOM = Entry("", "A user's model")
 DIAGNOSIS_SECONDS = 2.0  # that a diagnosis may take even if the time limit has passed
 
 
-def solved(net: Network, model: str | Builder, solver: str | None, settings: Settings) -> Result:
-    """Solve a convex model, and certify the bound if the model is a relaxation."""
-    choices = choose(net, model) if isinstance(model, str) else {}
+def solved(
+    net: Network,
+    model: str | Builder,
+    solver: str | None,
+    settings: Settings,
+    choices: Choices | None = None,
+) -> Result:
+    """Solve a convex model, and certify the bound if the model is a relaxation.
+
+    The model makes its own choices unless they are given.
+    """
+    choices = choices or (choose(net, model) if isinstance(model, str) else {})
     result, program = _built(net, model, choices)
     about, spec = MODELS.get(result.model, CUSTOM), ModelSpec(result.model, choices)
     if solver == "highs" and program.rows_in("second-order", "semidefinite").any():
@@ -102,31 +112,56 @@ def _with_point(result: Result, best: Best, choices: Choices) -> Result:
 
 
 def reused(net: Network, model: str | Builder, earlier: Any, settings: Settings) -> Result:
-    """The bound that an earlier result's multipliers prove for this network.
+    """The best bound that the multipliers of one or several earlier results prove for this network.
 
     Weak duality holds for any multipliers, so the bound is valid however the data has changed.
+    Results that made the same choices share one model, which is built once.
     """
+    is_several = isinstance(earlier, Iterable) and not isinstance(earlier, str)
+    certificates = [_reusable(net, model, each) for each in (earlier if is_several else [earlier])]
+    if not certificates:
+        raise CaseError("reuse needs at least one result")
+    built: dict[str, tuple[Result, Program]] = {}
+    proofs = []
+    for certificate in certificates:
+        spec = ModelSpec(certificate.model, certificate.choices)
+        if (key := repr((spec.name, spec.choices))) not in built:
+            built[key] = _built(net, spec.name if isinstance(model, str) else model, spec.choices)
+        result, program = built[key]
+        try:
+            z = multipliers_for(program, certificate.multipliers, "that result")
+        except CaseError as error:
+            raise CaseError(f"{_other_shape(net, 'the result to reuse')}: {error}") from None
+        proofs.append((result, spec, DualBound(program, z, try_infeasible=True)))
+    result, spec, dual = max(proofs, key=lambda proof: proof[-1].value)
+    if dual.value == -math.inf:
+        message = "the reused multipliers prove no finite bound; solve the model afresh"
+        return replace(result, status="failed", message=message)
+    return _with_proof(result, spec, dual, settings)
+
+
+def _reusable(net: Network, model: str | Builder, earlier: Any) -> Certificate:
+    """The certificate of an earlier result, which must be of this model or of its fallback."""
     name = model if isinstance(model, str) else name_of(model)
     certificate = getattr(earlier, "certificate", None)
     if not isinstance(certificate, Certificate) or len(certificate.steps) > 1:
         raise CaseError("reuse needs the result of solving a relaxation, with its certificate")
-    if isinstance(model, str) and certificate.model == MODELS[model].falls_back_on:
-        model = name = certificate.model
-    if certificate.model != name:
+    fallback = MODELS[model].falls_back_on if isinstance(model, str) else None
+    if certificate.model not in (name, fallback):
         raise CaseError(f"cannot reuse the multipliers of {certificate.model} for {name}")
-    refusal = f"{net.name} has another shape than the network of the result to reuse"
-    if not all(map(np.array_equal, _shape(net), _shape(certificate.network))):
-        raise CaseError(f"{refusal}: other buses, branches or generators are in service")
-    result, program = _built(net, model, certificate.choices)
-    try:
-        z = multipliers_for(program, certificate.multipliers, "that result")
-    except CaseError as error:
-        raise CaseError(f"{refusal}: {error}") from None
-    dual = DualBound(program, z, try_infeasible=True)
-    if dual.value == -math.inf:
-        message = "the reused multipliers prove no finite bound; solve the model afresh"
-        return replace(result, status="failed", message=message)
-    return _with_proof(result, ModelSpec(result.model, certificate.choices), dual, settings)
+    require_same_shape(net, certificate.network, "the result to reuse")
+    return certificate
+
+
+def require_same_shape(net: Network, other: Network, owner: str) -> None:
+    """Raise CaseError unless the network of this ``owner`` has the same parts in service."""
+    if not all(map(np.array_equal, _shape(net), _shape(other))):
+        cause = "other buses, branches or generators are in service"
+        raise CaseError(f"{_other_shape(net, owner)}: {cause}")
+
+
+def _other_shape(net: Network, owner: str) -> str:
+    return f"{net.name} has another shape than the network of {owner}"
 
 
 def _shape(net: Network) -> list[np.ndarray]:

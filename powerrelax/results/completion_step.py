@@ -11,8 +11,9 @@ import cvxpy as cvx
 import numpy as np
 import scipy.sparse as sp
 
+from powerrelax.models import polar
 from powerrelax.network import Network, physics
-from powerrelax.network.parts import Complexes, Floats, Mask
+from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point
 from powerrelax.network.topology import incidence
 
@@ -76,23 +77,12 @@ def _derivatives(net: Network, point: Point, rounding: Floats) -> sp.csc_array:
     The columns are the buses' magnitudes and angles, in units of their rounding, and then the
     active and reactive flows in the zero-impedance branches.
     """
-    branch, size, voltage = net.branch, len(net.bus), point.vm * np.exp(1j * point.va)
-    v_f, v_t, (dv, da) = voltage[branch.f], voltage[branch.t], rounding.reshape(2, -1)
-    at_f, at_t = (incidence(np.tile(end, 2), size).T for end in (branch.f, branch.t))
-
-    def change(by_f: Complexes | float, by_t: Complexes | float) -> sp.dia_array:
-        more, less = (
-            physics.branch_powers(branch, v_f + s * by_f, v_t + s * by_t) for s in (1, -1)
-        )
-        return sp.diags_array(np.subtract(more, less).ravel() / 2)
-
-    columns = [
-        change(step[branch.f], 0) @ at_f + change(0, step[branch.t]) @ at_t
-        for step in (dv * np.exp(1j * point.va), 1j * da * voltage)
-    ]
+    branch, no_flows = net.branch, np.zeros(2 * net.branch.zero_impedance.sum())
+    entering = polar.branch_ends(net).at(np.concatenate([point.vm, point.va, no_flows]))
+    by_voltages = entering.jacobian()[:, : len(rounding)] @ sp.diags_array(rounding)
     placed = incidence(np.flatnonzero(branch.zero_impedance), len(branch))
     through = sp.vstack([placed, -placed])
-    return sp.hstack([*columns, through, 1j * through], format="csc")
+    return sp.hstack([by_voltages, through, 1j * through], format="csc")
 
 
 def _unknowns(derivative: sp.csr_array, is_flow: Mask) -> _Unknowns:

@@ -12,6 +12,7 @@ from powerrelax.proofs.program import Program
 from powerrelax.results.limits import Key, binding_table, with_set_points
 from powerrelax.results.solution import solution_of
 from powerrelax.solvers.elastic import Mismatch
+from powerrelax.solvers.elastic_ac import least_violation
 from powerrelax.solvers.run import Settings
 from powerrelax.wording import bulleted, listed
 
@@ -74,8 +75,6 @@ def diagnosis_of(net: Network, program: Program, mismatch: Mismatch) -> Diagnosi
 
 def diagnose(net: Network, settings: Settings) -> Diagnosis:
     """Explain a proof of infeasibility for which no relaxation gives a least mismatch."""
-    from powerrelax.solvers.elastic_ac import least_violation  # Pyomo is slow to load
-
     lack, prices = least_violation(net, settings)
     highest = max((price.max(initial=0) for price in prices.values()), default=0)
     binding = {key: price > max(1e-5 * highest, 1e-6) for key, price in prices.items()}

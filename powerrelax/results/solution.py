@@ -1,9 +1,10 @@
 """What a model's variables and multipliers mean in the network."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from powerrelax.models.ac_arrays import Values, has_balance
 from powerrelax.models.roles import Role
 from powerrelax.models.shared import wedges
 from powerrelax.network import Network, physics
@@ -11,6 +12,7 @@ from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point, relaxed_point
 from powerrelax.proofs.program import Program
 from powerrelax.results.limits import NEAR, Key, touched, with_set_points
+from powerrelax.solvers.ac_variables import shadow_prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,8 @@ class Solution:
         point: The voltages, outputs and flows.
         prices: The active and the reactive marginal price at each bus.
         priced: For a convex model, the limits that have a nonzero multiplier.
-        shadow_prices: For the AC model, the multipliers of the limits.
+        shadow_prices: For the AC model, what loosening each limit saves.
+        multipliers: For the AC model, all that the solver gave, from which a later solve can start.
         cone_slack: For a model with squared currents, by how much each exceeds ``|S|² / |V|²``.
     """
 
@@ -29,6 +32,7 @@ class Solution:
     prices: Floats
     priced: dict[Key, Mask] = field(default_factory=dict)
     shadow_prices: dict[Key, Floats] = field(default_factory=dict)
+    multipliers: Values = field(default_factory=dict)
     cone_slack: Floats | None = None
 
     def binding(self, net: Network, set_points: bool = False) -> dict[Key, Mask]:
@@ -47,6 +51,16 @@ class Solution:
 def no_solution(net: Network) -> Solution:
     """A solution in which every value is NaN."""
     return Solution(relaxed_point(net, {}), np.full((2, len(net.bus)), np.nan))
+
+
+def ac_solution(net: Network, point: Point, multipliers: Values) -> Solution:
+    """Interpret the multipliers of the AC model. Without any, the point has no prices."""
+    if not multipliers:
+        return replace(no_solution(net), point=point)
+    prices = np.array([multipliers["p_balance"], multipliers["q_balance"]])
+    prices[:, ~has_balance(net)] = np.nan
+    limits = shadow_prices(net, multipliers)
+    return Solution(point, prices, shadow_prices=limits, multipliers=multipliers)
 
 
 def solution_of(net: Network, program: Program, x: Floats, z: Floats) -> Solution:

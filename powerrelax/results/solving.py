@@ -17,7 +17,7 @@ from powerrelax.network import Network
 from powerrelax.network.network import as_network, with_linear_costs
 from powerrelax.proofs.custom import Builder
 from powerrelax.results import bounding
-from powerrelax.results.ac import solve_ac
+from powerrelax.results.ac import outcome_of, solve_ac
 from powerrelax.results.result import Result
 from powerrelax.solvers.run import Settings
 from powerrelax.wording import gap_percent
@@ -33,7 +33,8 @@ def solve(
     solver: str | None = None,
     time_limit: float | None = None,
     verbose: bool = False,
-    reuse: Result | None = None,
+    reuse: Result | Iterable[Result] | None = None,
+    start: Result | None = None,
 ) -> Result:
     """Solve one model. A relaxation's bound is certified, and an AC point is checked.
 
@@ -53,11 +54,15 @@ def solve(
         reuse: An earlier result of the same model, for a network with the same parts but other
             loads, limits or costs. Its multipliers then give a certified bound with no solver. The
             result has the status ``"bounded"`` and no point. The more the data has changed, the
-            weaker the bound is.
+            weaker the bound is. Of several results, the one that proves most is used.
+        start: For ``ac``, an earlier result of any model, for a network with the same parts. The
+            solver starts from its point, and from its multipliers too if it is a result of ``ac``.
+            If it has no point or does not lead to a local optimum, the usual starts follow.
 
     Raises:
-        CaseError: If the model or the solver is unknown or unsuited, a cost is not convex, or the
-            result to reuse is of another model or of a network of another shape.
+        CaseError: If the model or the solver is unknown or unsuited, a cost is not convex, the
+            result to reuse is of another model, or an earlier result is of a network of another
+            shape.
     """
     _require_model(model)
     net = as_network(net)
@@ -65,17 +70,19 @@ def solve(
     solvers = ("pounce", "ipopt", "scip") if model == "ac" else ("clarabel", "highs")
     if solver is not None and solver not in solvers:
         raise CaseError(f"{model} has no solver {solver!r}; choose from {', '.join(solvers)}")
-    if model == "ac":
-        import_module("powerrelax.solvers.nonlinear")  # Pyomo loads before the clock starts
-    start = time.monotonic()
-    settings = Settings(start + (time_limit or math.inf), verbose)
+    if start is not None and model != "ac":
+        raise CaseError("start is for ac alone; reuse gives a relaxation's bound without a solve")
+    if solver in ("ipopt", "scip"):
+        import_module(f"powerrelax.solvers.{solver}")  # Pyomo loads before the clock starts
+    began = time.monotonic()
+    settings = Settings(began + (time_limit or math.inf), verbose)
     if reuse is not None:
         result = bounding.reused(net, model, reuse, settings)
     elif model == "ac":
-        result = _point_or_proof(net, solver or "pounce", settings)
+        result = _point_or_proof(net, solver or "pounce", settings, start)
     else:
         result = bounding.solved(net, model, solver, settings)
-    return replace(result, seconds=time.monotonic() - start)
+    return replace(result, seconds=time.monotonic() - began)
 
 
 def _require_model(model: str | Builder) -> None:
@@ -88,11 +95,11 @@ def require_time_limit(time_limit: float | None) -> None:
         raise CaseError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
 
 
-def _point_or_proof(net: Network, solver: str, settings: Settings) -> Result:
+def _point_or_proof(net: Network, solver: str, settings: Settings, start: Result | None) -> Result:
     """Solve the AC model. Finding no point proves nothing, so relaxations are then tried."""
     share = 0.95 if solver == "scip" else AC_SHARE  # SCIP's few buses need little time for a proof
     first = replace(settings, deadline=time.monotonic() + share * settings.seconds_left)
-    result = solve_ac(net, first, solver)
+    result = solve_ac(net, first, solver, earlier=None if start is None else outcome_of(start, net))
     if result.objective is not None:
         if result.status == "time_limit" and solver != "scip":  # use the time that was held back
             further = solve_ac(net, settings, solver, start=result._solution.point)

@@ -4,19 +4,24 @@ This explains what no relaxation can, but it proves nothing, since the solve is 
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
+import scipy.sparse as sp
 
+from powerrelax.models import ac_arrays
+from powerrelax.models.ac_arrays import AcModel, Variables
 from powerrelax.network import Network, physics
 from powerrelax.network.parts import Complexes, Floats
-from powerrelax.solvers import starts
-from powerrelax.solvers.ipopt import SolverCrash, run_ipopt, using_pyomo
-from powerrelax.solvers.nonlinear import LOCAL, PRICE, model_at, point_of, shadow_prices
+from powerrelax.network.topology import incidence
+from powerrelax.solvers import ac_variables, starts
+from powerrelax.solvers.ac_variables import PRICE, SolverCrash
+from powerrelax.solvers.local_options import LOCAL
+from powerrelax.solvers.pounce import run_pounce
 from powerrelax.solvers.run import Settings
 
 BALANCES = ("p_balance", "q_balance")
-OTHERS = ("thermal", "angle", "joined", "dc_transfer")
+OTHERS = ("thermal", "angle", "joined_vm", "joined_va", "dc_transfer")
 
 
 def least_violation(
@@ -28,21 +33,28 @@ def least_violation(
     other constraints get the slack variables, and no bus is blamed. If that fails too, or the time
     runs out, there are no shadow prices either.
     """
-    nothing = np.zeros(len(net.bus), complex)
+    nothing, start = np.zeros(len(net.bus), complex), starts.flat(net)
+    model = ac_arrays.build(net, ac_variables.turns_at(net, start)).without_cost()
     for loosened, dropped in ((BALANCES, ()), (OTHERS, BALANCES)):
-        if not settings.seconds_left:
-            break
-        m, _ = model_at(net, starts.flat(net))
-        with using_pyomo():
-            for name in ("cost", "p_segments", "q_segments", *dropped):
-                m.component(name).deactivate()
-            rows = [row for name in loosened for row in m.component(name).values()]
-            m.slack = pyo.Var(range(len(rows)), ("up", "down"), bounds=(0, None), initialize=0)
-            for k, row in enumerate(rows):
-                row.set_value((row.lb, row.body + m.slack[k, "up"] - m.slack[k, "down"], row.ub))
-            m.violation = pyo.Objective(expr=PRICE * sum(m.slack.values()))
+        elastic = _with_slack(model, loosened, dropped)
         with suppress(SolverCrash):
-            if (reply := run_ipopt(m, "pounce", LOCAL, settings)) and reply.converged:
-                prices = {key: each / PRICE for key, each in shadow_prices(net, m, reply).items()}
-                return nothing if dropped else -physics.mismatch(net, point_of(net, m)), prices
+            reply = run_pounce(elastic, ac_variables.values_at(net, start), LOCAL, settings)
+            if reply and reply.converged:
+                lack = -physics.mismatch(net, ac_variables.point_of(net, reply.values))
+                per_slack = {name: each / PRICE for name, each in reply.multipliers.items()}
+                return nothing if dropped else lack, ac_variables.shadow_prices(net, per_slack)
     return nothing, {}
+
+
+def _with_slack(model: AcModel, loosened: tuple[str, ...], dropped: tuple[str, ...]) -> AcModel:
+    """Each loosened row gets a slack variable in each direction, and their sum is the cost."""
+    variables, rows = dict(model.variables), dict(model.rows)
+    for name in loosened:
+        slack, put = f"{name}_slack", incidence(rows[name].present, len(rows[name].low))
+        none = np.zeros(2 * put.shape[1])
+        variables[slack] = Variables(none, none + np.inf, linear=PRICE)
+        rows[name] = rows[name]._replace(terms=rows[name].terms | {slack: sp.hstack([put, -put])})
+    for name in dropped:
+        endless = np.full(len(rows[name].low), np.inf)
+        rows[name] = rows[name]._replace(low=-endless, high=endless)
+    return replace(model, variables=variables, rows=rows)

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu, spsolve
 
 from powerrelax.cases.case import Bus, DcLine, Gen
 from powerrelax.errors import CaseError
+from powerrelax.models import polar
 from powerrelax.network import Network, physics, zero_impedance
 from powerrelax.network.parts import Complexes, Floats, Indices, Mask
 from powerrelax.network.physics import Point
@@ -53,30 +54,27 @@ def run_power_flow(net: Network, tolerance: float) -> PowerFlow:
 
     # Buses joined by zero-impedance branches form one node, with one unknown voltage.
     node, ratio = _nodes(net)
-    expand = sp.diags_array(ratio) @ incidence(node, node.max() + 1).T
-    admittance = sp.csr_array(expand.conj().T @ _admittance_matrix(net) @ expand)
-    constant = _sums(node, _sums(gen.bus, output, len(node)) - net.bus.pd - 1j * net.bus.qd)
-    current_load = _sums(node, net.bus.current_load * abs(ratio))
+    balances = _NodeBalances(net, node, ratio, output)
 
     # An island with no generator keeps its mismatch at its reference bus, as a violation.
     slack = net.reference.copy()
     slack[net.island[gen.bus[balancing]]] = gen.bus[balancing]
-    held = np.full(len(constant), np.nan)
+    held = np.full(node.max() + 1, np.nan)
     held[node[slack]] = 1
     # Where set points disagree the last one counts, with the generators after the DC lines.
     order = np.roll(np.arange(len(gen)), -net.generator_count)
     k = order[controlling[order]]
     held[node[gen.bus[k]]] = set_points[k] / abs(ratio[gen.bus[k]])
-    unknown = np.append(~np.isin(np.arange(len(held)), node[slack]), np.isnan(held))
+    unknown = np.append(np.isnan(held), ~np.isin(np.arange(len(held)), node[slack]))
 
     first, accuracy = first_of_each(node), tolerance + rounding_error(net)
     for start in (stored, None):
         start = start or starts.flat(net)
-        polar = np.append(start.va[first], np.where(np.isnan(held), start.vm[first], held))
+        voltages = np.append(np.where(np.isnan(held), start.vm[first], held), start.va[first])
         with np.errstate(all="ignore"):
-            converged = _newton(admittance, constant, current_load, polar, unknown, accuracy)
+            converged = _newton(balances, voltages, unknown, accuracy)
         if converged:
-            va, vm = polar.reshape(2, -1)[:, node]
+            vm, va = voltages.reshape(2, -1)[:, node]
             point = physics.ac_point(
                 net, vm * abs(ratio), va + np.angle(ratio), output.real, output.imag
             )
@@ -131,49 +129,38 @@ def _nodes(net: Network) -> tuple[Indices, Complexes]:
     return node, np.exp(spsolve(system, logarithms))
 
 
-def _admittance_matrix(net: Network) -> sp.csr_array:
-    branch, buses = net.branch, np.arange(len(net.bus))
-    y, own, ratio = branch.y, branch.y + (branch.gc + 1j * branch.bc) / 2, branch.ratio
-    entries = [
-        own / branch.tap**2,
-        own,
-        -y / ratio.conj(),
-        -y / ratio,
-        net.bus.gs + 1j * net.bus.bs,
-    ]
-    rows = np.concatenate([branch.f, branch.t, branch.f, branch.t, buses])
-    columns = np.concatenate([branch.f, branch.t, branch.t, branch.f, buses])
-    return sp.csr_array((np.concatenate(entries), (rows, columns)))
+class _NodeBalances:
+    """The power that each node lacks, as a function of the nodes' magnitudes and then angles."""
+
+    def __init__(self, net: Network, node: Indices, ratio: Complexes, output: Complexes):
+        self.outflows, size = polar.outflows(net), node.max() + 1
+        self.gather = incidence(node[self.outflows.columns[0]], size).tocsr()
+        load = _sums(node, net.bus.pd + 1j * net.bus.qd)
+        self.constant = load - _sums(node[net.gen.bus], output, size)
+
+        # The x of ``polar`` is linear in these. A flow within a node cancels, and is left at zero.
+        of_node, flows = incidence(node, size), 2 * net.branch.zero_impedance.sum()
+        parts = [(of_node * abs(ratio)).T, of_node.T, sp.csr_array((flows, 0))]
+        self.expand = sp.block_diag(parts, format="csr")
+        self.offset = np.concatenate([np.zeros(len(node)), np.angle(ratio), np.zeros(flows)])
 
 
-def _newton(
-    admittance: sp.csr_array,
-    constant: Complexes,
-    current_load: Complexes,
-    polar: Floats,
-    unknown: Mask,
-    accuracy: float,
-) -> bool:
-    """Solve ``V conj(Y V) + current_load |V| = constant``, and say whether that converged.
+def _newton(balances: _NodeBalances, voltages: Floats, unknown: Mask, accuracy: float) -> bool:
+    """Update the ``unknown`` entries of ``voltages`` in place, and say whether that converged.
 
-    ``polar`` holds the angles and then the magnitudes, and its ``unknown`` entries are updated in
-    place. Each unknown angle brings an active balance, and each unknown magnitude a reactive one.
+    Each unknown magnitude brings a reactive balance, and each unknown angle an active one.
     """
-    va, vm = polar.reshape(2, -1)
+    by_unknowns, (vm, _) = balances.expand[:, unknown], voltages.reshape(2, -1)
     for _ in range(ITERATIONS):
-        voltage = vm * np.exp(1j * va)
-        power = voltage * np.conj(admittance @ voltage)
-        excess = power + current_load * vm - constant
-        residual = np.append(excess.real, excess.imag)[unknown]
+        leaving = balances.outflows.at(balances.expand @ voltages + balances.offset)
+        lack = balances.gather @ leaving.value + balances.constant
+        residual = np.append(lack.imag, lack.real)[unknown]
         if not (worst := abs(residual).max(initial=0)) > accuracy:
             return bool(worst <= accuracy and vm.min() > 0)
-        mutual = sp.diags_array(voltage) @ (admittance @ sp.diags_array(voltage)).conj()
-        by_angle = 1j * (sp.diags_array(power) - mutual)
-        by_size = mutual @ sp.diags_array(1 / vm) + sp.diags_array(power / vm + current_load)
-        both = sp.hstack([by_angle.tocsr(), by_size.tocsr()], format="csr")
-        jacobian = sp.vstack([both.real, both.imag], format="csr")[unknown].tocsc()[:, unknown]
+        derivative = balances.gather @ leaving.jacobian() @ by_unknowns
+        jacobian = sp.vstack([derivative.imag, derivative.real], format="csr")[unknown]
         try:
-            polar[unknown] -= splu(jacobian).solve(residual)
+            voltages[unknown] -= splu(jacobian.tocsc()).solve(residual)
         except RuntimeError:  # the Jacobian is singular
             return False
     return False

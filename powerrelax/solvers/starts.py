@@ -64,25 +64,22 @@ def stored(net: Network) -> Point:
 
 
 def convex_guess(net: Network, settings: Settings) -> tuple[Point, Mask] | None:
-    """A start, and the branches whose limits may bind, from rough solves of two convex models.
+    """A start, and the branches whose limits may bind, from a rough solve of the DC model.
 
-    DC gives the angles and the active power, and SOC the voltages and the reactive power.
-    The answer is None for a small network, where a flat start is quicker.
+    If DC has no solution, SOC takes its place. The answer is None for a small network, where a flat
+    start is quicker.
     """
     if len(net.branch) < LARGE:
         return None
     if np.any(net.cost_p.quadratic < 0) or np.any(net.cost_q.quadratic < 0):
         return None
-    points, quiet = [], replace(settings, verbose=False)
     for model in (dc, soc):
         program = program_of(model.build(net))
-        found = run_clarabel(program, quiet, **tunings.ROUGH)
-        if found.termination != "solved":
-            return None
-        points.append(relaxed_point(net, program.values(found.x)))
-    active, reactive = points
-    watched = near_limits(net, active, 0.6) | near_limits(net, reactive, 0.6)
-    return replace(active, vm=reactive.vm, qg=reactive.qg), watched | net.branch.zero_impedance
+        found = run_clarabel(program, replace(settings, verbose=False), **tunings.ROUGH)
+        if found.termination == "solved":
+            point = relaxed_point(net, program.values(found.x))
+            return relaxed(net, point), near_limits(net, point, 0.6)
+    return None
 
 
 def near_limits(net: Network, point: Point, share: float) -> Mask:
