@@ -65,7 +65,8 @@ def _run(args: Namespace) -> Response:
     if args.command in ("study", "prove"):  # they have pools of their own, and show progress
         response = args.run(args)
     else:
-        timeout = args.time_limit and deadline(args.time_limit) * len(args.models or [args.model])
+        solves = len(args.models or [args.model]) + bool(args.repair)
+        timeout = args.time_limit and deadline(args.time_limit) * solves
         with Pool(verbose=args.verbose, env={"MPLBACKEND": "agg"}) as pool:
             response = pool.call(args.run, args, timeout=timeout, warn=cache(_warn))  # each once
     try:

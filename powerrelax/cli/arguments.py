@@ -83,6 +83,7 @@ OPTIONS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "--voltage-limits": (float, "LOW HIGH", "in p.u., for buses whose source gives none"),
     "--costs": (expanduser, "FILE", "a CSV file with the generators' costs"),
     "--power-flow": (None, "", "first complete the generators' set points by a power flow"),
+    "--repair": (None, "", "also find the nearest feasible dispatch"),
     "--certificate": (Path, "FILE", "save the proof of the bound, or of infeasibility"),
     "--plot": (Path, "FILE", "draw a figure: .png, .svg or .pdf"),
     "--max-buses": (count, "N", "leave out larger cases"),
@@ -132,7 +133,8 @@ def parser() -> ArgumentParser:
 
     check = _add_case_command(group, commands.check)
     _add_option(check, "--model", default="soc+")
-    _add_options(check, "--power-flow", "--tolerance", "--time-limit", *FOR_ONE_CASE)
+    _add_options(check, "--power-flow", "--repair", "--tolerance", "--time-limit", *FOR_ONE_CASE)
+    check.add_argument("--out", type=Path, metavar="DIR", help="save the repaired dispatch")
 
     verify = _add_case_command(group, commands.verify)
     _add_options(verify, *FOR_ONE_CASE)

@@ -116,10 +116,17 @@ def compare(args: Namespace) -> Response:
 
 def check(args: Namespace) -> Response:
     """how good is the dispatch stored in this file?"""
-    options = _given(args, "tolerance", "time_limit", "power_flow")
+    options = _given(args, "tolerance", "time_limit", "power_flow", "repair")
     report = pr.check(_network(args), args.model, **options)
-    code = FAILED if report.feasible and report.lower_bound is None else DONE
-    return Response(str(report), plain(report.to_dict()), code)
+    document, repaired, files = plain(report.to_dict()), report.repaired, {}
+    if repaired:
+        files = files_of(repaired, document["repaired"], args)
+        tables = {name: getattr(repaired, name) for name in TABLES} if args.json else {}
+        document["repaired"] |= plain(tables)
+    needs_bound = report.feasible or args.repair
+    failed = (needs_bound and report.lower_bound is None) or (args.repair and not repaired)
+    code = INFEASIBLE if args.repair and report.proven_infeasible else FAILED if failed else DONE
+    return Response(str(report), document, code, files, answered=repaired is not None)
 
 
 def verify(args: Namespace) -> Response:

@@ -31,6 +31,8 @@ def check_outputs(args: Namespace) -> None:
         raise CaseError(f"cannot write {args.plot}: the name must end in {', '.join(FIGURES)}")
     if args.certificate and args.model == "dc":
         raise CaseError("dc is not a relaxation, so it has no certificate")
+    if args.command == "check" and args.out and not args.repair:
+        raise CaseError("--out saves the repaired dispatch, so it needs --repair")
     paths = [path for path in (args.plot, args.certificate) if path]
     paths += [args.out / name for name in IN_FOLDER if args.out]
     targets = [Path(os.path.realpath(path)) for path in paths]
@@ -39,7 +41,7 @@ def check_outputs(args: Namespace) -> None:
             raise CaseError(f"cannot write {path}: two outputs have that name")
         if any(target in other.parents for other in targets):
             raise CaseError(f"cannot write {path}: it is the folder of another output")
-        if args.out and path == args.out / SOLVED and args.model != "ac":
+        if args.out and path == args.out / SOLVED and args.model != "ac" and not args.repair:
             continue  # a relaxation does not write it, so it may be the input
         if kind := _as_input(path, args):
             raise CaseError(f"cannot write {path}: it is the input {kind}")

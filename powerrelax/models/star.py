@@ -36,10 +36,17 @@ MOST_NEIGHBOURS = 6  # a larger matrix slows the solver more than it raises the 
 SMALLEST_SCALE = 0.1  # of a sum of currents beside its largest term; less would magnify rounding
 
 
-def choose(net: Network, wanted: list[list[int]] | None = None) -> Choices:
-    """Every bus that can have a star, and those of the wanted blocks that no star implies."""
-    centres = possible_centres(net).tolist()
-    needed = cliques.outside_stars(net, wanted or cliques.smallest(net), centres)
+def choose(
+    net: Network, wanted: list[list[int]] | None = None, among: set[int] | None = None
+) -> Choices:
+    """Every bus that can have a star, and those of the wanted blocks that no star implies.
+
+    With ``among``, only the centres and the blocks among those buses are kept.
+    """
+    among = set(range(len(net.bus))) if among is None else among
+    centres = [bus for bus in possible_centres(net).tolist() if bus in among]
+    inside = [each for each in wanted or cliques.smallest(net) if among.issuperset(each)]
+    needed = cliques.outside_stars(net, inside, centres)
     return kvl.choose(net) | {"blocks": needed, "spread": blocks.SPREAD, "stars": centres}
 
 

@@ -26,7 +26,7 @@ def outcome_of(earlier: Result, net: Network) -> AcOutcome | None:
         return None
     if earlier.model != "ac":
         return AcOutcome(starts.relaxed(net, point))
-    return AcOutcome(point, multipliers=earlier._solution.multipliers)
+    return AcOutcome(starts.rotated(net, point), multipliers=earlier._solution.multipliers)
 
 
 def solve_ac(

@@ -30,18 +30,9 @@ CUSTOM = Entry("", "A user's model")
 DIAGNOSIS_SECONDS = 2.0  # that a diagnosis may take even if the time limit has passed
 
 
-def solved(
-    net: Network,
-    model: str | Builder,
-    solver: str | None,
-    settings: Settings,
-    choices: Choices | None = None,
-) -> Result:
-    """Solve a convex model, and certify the bound if the model is a relaxation.
-
-    The model makes its own choices unless they are given.
-    """
-    choices = choices or (choose(net, model) if isinstance(model, str) else {})
+def solved(net: Network, model: str | Builder, solver: str | None, settings: Settings) -> Result:
+    """Solve a convex model, and certify the bound if the model is a relaxation."""
+    choices = choose(net, model) if isinstance(model, str) else {}
     result, program = _built(net, model, choices)
     about, spec = MODELS.get(result.model, CUSTOM), ModelSpec(result.model, choices)
     if solver == "highs" and program.rows_in("second-order", "semidefinite").any():

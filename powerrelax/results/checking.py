@@ -17,15 +17,16 @@ from powerrelax.network.physics import Point
 from powerrelax.proofs.certificate import fingerprint
 from powerrelax.results import completion
 from powerrelax.results.limits import violation_table, worst_violation
+from powerrelax.results.repair import repaired
 from powerrelax.results.result import Result
 from powerrelax.results.solution import no_solution
 from powerrelax.results.solving import require_time_limit, solve
-from powerrelax.solvers.power_flow import run_power_flow
+from powerrelax.results.verdict import sentences
+from powerrelax.solvers.power_flow import run_power_flow, set_points_as_point
 from powerrelax.solvers.rounding import without_tiny_impedances
-from powerrelax.wording import bulleted, cent_below, gap_percent, listed
+from powerrelax.wording import gap_percent, listed
 
 USUAL_BASE = 100  # MVA
-NEAR_MISS = 1e-2  # up to this violation, the verdict mentions the tolerance
 NO_CONVERGENCE = (
     "The power flow did not converge, from the stored voltages or from a flat start. The network "
     "probably cannot carry its loads with these outputs and voltage set points."
@@ -43,11 +44,14 @@ class Check:
         violations: Those beyond the tolerance, worst first. The columns are ``element``, ``id``,
             ``limit``, ``amount`` and its ``unit``, and ``text``, which says all that in words.
         model: The relaxation that gives the bound.
-        lower_bound: That bound; None if the point is infeasible or nothing is proven.
+        lower_bound: That bound. It is None if nothing is proven, or if the point is infeasible and
+            neither ``bound`` nor ``repair`` was given.
         gap_percent: The cost less the bound, as a percentage of the cost, as in :func:`.compare`.
+            This and the next are None if the point is infeasible.
         excess_percent: The most that the cost can be above the optimum, as a percentage of that.
-        message: Why a feasible point has no bound or costs less than it, or that the power flow did
-            not converge or could not use some voltage set points; otherwise empty.
+        message: Why a feasible point has no bound or costs less than it, that the power flow did
+            not converge or could not use some voltage set points, or that no feasible dispatch
+            exists or was found; otherwise empty.
         left_out: The data of the source that no model uses.
         caveat: What that means for the verdict and the bound; empty if nothing is left out.
         balancing: After a power flow, the balancing generator of each island: its ``bus``, the
@@ -55,6 +59,13 @@ class Check:
             difference (``moved_mw``). Otherwise None.
         moved_mw: After a power flow that converged, how far those generators moved in all, in MW
             and without regard to sign. Otherwise None.
+        proven_infeasible: Whether the relaxation proved that no dispatch at all is feasible.
+        repaired: With ``repair``, the nearest feasible dispatch, as a result of ``ac`` with the
+            status ``"feasible"``. Its ``objective`` is its cost. This and the next three are None
+            if none was asked for or found.
+        repair_mw: How far the repair moved the active outputs in all, without regard to sign.
+        repair_pu: The most that it moved the voltage magnitude at a generator's bus.
+        repaired_gap_percent: The gap of the repaired dispatch, if there is a bound.
     """
 
     feasible: bool
@@ -70,6 +81,11 @@ class Check:
     caveat: str = ""
     balancing: pd.DataFrame | None = None
     moved_mw: float | None = None
+    proven_infeasible: bool = False
+    repaired: Result | None = None
+    repair_mw: float | None = None
+    repair_pu: float | None = None
+    repaired_gap_percent: float | None = None
     _point: Result = field(kw_only=True)
 
     @property
@@ -92,6 +108,7 @@ class Check:
         values = {name: value for name, value in vars(self).items() if name != "_point"}
         values |= {"violations": self.violations.to_dict("records")}
         values |= {"left_out": list(self.left_out), "cost_unit": self._point.network.cost_unit}
+        values |= {"repaired": self.repaired and self.repaired.to_dict()}
         if math.isnan(self.cost):
             return values | dict.fromkeys(["cost", "worst_violation", "balancing"])
         if self.balancing is not None:
@@ -99,45 +116,9 @@ class Check:
         return values
 
     def __str__(self) -> str:
-        lines = [self.message] if math.isnan(self.cost) else [*self._moves(), *self._verdict()]
-        return "\n".join([*lines, self.caveat]).rstrip()
+        return "\n".join(filter(None, sentences(self, self._point.network.cost_unit)))
 
     __repr__ = __str__
-
-    def _moves(self) -> list[str]:
-        if self.balancing is None or self.balancing.empty:
-            return []
-        moves = (
-            f"at bus {row.bus} by {row.moved_mw:+z.4g} MW, to {row.pg_mw:z.6g} MW"
-            for row in self.balancing.round(6).itertuples()
-        )
-        return [f"The power flow moved the balancing generator {listed(moves)}."]
-
-    def _verdict(self) -> list[str]:
-        unit, worst = self._point.network.cost_unit, self.worst_violation
-        origin = "stored" if self.balancing is None else "completed"
-        head = f"The {origin} point costs {self.cost:.2f} {unit} and is"
-        if not self.feasible:
-            title = f"Worst violations, of {len(self.violations)}"
-            lines = [f"{head} not feasible.", *bulleted(title, self.violations.text[:8])]
-            if worst <= NEAR_MISS:
-                enough = 10.0 ** math.ceil(math.log10(worst))
-                lines.append(
-                    "Rounding or another tool's accuracy may explain this. To accept the point, "
-                    f"use --tolerance {enough:g}, or tolerance={enough:g} in Python."
-                )
-            return [*lines, self.message] if self.message else lines
-        head = f"{head} feasible (worst violation {worst:.0e} p.u.)."
-        if self.lower_bound is None:
-            return [head, f"{self.model} gives no bound: {self.message}."]
-        bound = f"{self.model} proves {cent_below(self.lower_bound):.2f} {unit}"
-        if self.message:
-            return [head, f"{bound}: {self.message}."]
-        if self.excess_percent is None:
-            distance = f"{math.ceil(100 * max(self.cost - self.lower_bound, 0)) / 100:.2f} {unit}"
-        else:
-            distance = f"{math.ceil(100 * self.excess_percent) / 100:.2f} %"
-        return [head, f"It is at most {distance} above the optimum: {bound}."]
 
 
 def check(
@@ -145,6 +126,7 @@ def check(
     model: str = "soc+",
     *,
     power_flow: bool = False,
+    repair: bool = False,
     bound: Result | None = None,
     tolerance: float = 1e-4,
     time_limit: float | None = None,
@@ -158,7 +140,7 @@ def check(
 
     Args:
         net: The network with its point, or anything that :func:`read_case` takes.
-        model: The relaxation that bounds the optimum, if the point is feasible.
+        model: The relaxation that bounds the optimum, if the point is feasible or is repaired.
         power_flow: Whether to complete the point first, from the generators' active outputs and
             voltage set points alone (``pg_mw`` and ``vg_pu`` in ``with_generator``). This follows
             MATPOWER's ``runpf``. The first generator at each island's reference bus balances the
@@ -166,12 +148,16 @@ def check(
             generator at a PQ bus keeps its ``qg_mvar``, as does pandapower's ``sgen``, ``load`` or
             ``storage`` at any bus. A DC line keeps the flow at its from end. No limit is enforced,
             so any that the point breaks is listed as a violation.
+        repair: Whether to look for the nearest feasible dispatch too. The distance is the sum of
+            the squared changes in the generators' active outputs and in the voltage magnitudes at
+            their buses, both in the p.u. of the tolerance. It is measured from the point that was
+            judged, or from the set points if the power flow did not converge. The search is local.
         bound: A relaxation's result to use instead of solving ``model``, such as one from
             ``solve(..., reuse=)``. Its network may differ only in the stored point and set points.
         tolerance: The largest violation that passes. Voltages are in p.u. and angles in radians.
             Powers are in p.u. of 100 MVA, or of the total load or generation if both are smaller,
             so the verdict does not depend on the MVA base of the file.
-        time_limit: Seconds for the relaxation.
+        time_limit: Seconds for the relaxation, and as many again for the repair.
 
     Raises:
         CaseError: If the model is not a relaxation, the bound is for another network, or the case
@@ -187,11 +173,15 @@ def check(
     require_time_limit(time_limit)
     name = bound.model if bound else getattr(model, "__name__", model)
     found = (_judge_set_points if power_flow else _judge_stored_point)(net, name, tolerance)
-    if not found.feasible:
-        return found
-    if bound is None:
+    if bound is None and (found.feasible or repair):
         _require_bound_for(net, bound := solve(net, model, time_limit=time_limit))
-    return _with_bound(found, bound, tolerance)
+    if bound is None:
+        return found
+    found = _with_bound(found, bound, tolerance)
+    if repair and not found.proven_infeasible:
+        found = _with_repair(found, net, time_limit)
+    caveat = caveats.caveat(net, point=found.feasible or found.repaired is not None)
+    return replace(found, caveat=f"{bound.model_caveat} {caveat}".strip())
 
 
 def _require_bound_for(net: Network, bound: Result) -> None:
@@ -258,7 +248,7 @@ def _judge(net: Network, point: Point, rounding: np.ndarray, model: str, toleran
         violation_table(net, point, tolerance, base),
         model,
         left_out=caveats.left_out(net),
-        caveat=caveats.caveat(net, proof=feasible, point=feasible),
+        caveat=caveats.caveat(net, proof=False),
         _point=Result(net, "ac", "none", "failed", replace(no_solution(net), point=point)),
     )
 
@@ -270,10 +260,14 @@ def _power_base(net: Network, point: Point) -> float:
 
 
 def _with_bound(found: Check, result: Result, tolerance: float) -> Check:
-    """Compare the cost of a feasible point with a relaxation's bound."""
-    found = replace(found, caveat=f"{result.model_caveat} {found.caveat}".strip())
+    """Add a relaxation's bound, and compare it with the point's cost if the point is feasible."""
+    found = replace(found, proven_infeasible=result.status == "infeasible")
+    if not found.feasible:
+        if found.proven_infeasible:
+            return _saying(found, f"{result.model} proves that no dispatch is feasible")
+        return replace(found, lower_bound=result.lower_bound)
     passes = f"the point passes only within the tolerance of {tolerance:g}"
-    if result.status == "infeasible":
+    if found.proven_infeasible:
         exact = "no point meets the equations and limits exactly"
         return replace(found, message=f"{passes}, and it is proven that {exact}")
     if (bound := result.lower_bound) is None:
@@ -283,3 +277,27 @@ def _with_bound(found: Check, result: Result, tolerance: float) -> Check:
     gap = gap_percent(found.cost, bound)
     excess = 100 * max(found.cost - bound, 0) / bound if bound > 0 else None
     return replace(found, lower_bound=bound, gap_percent=gap, excess_percent=excess)
+
+
+def _with_repair(found: Check, net: Network, time_limit: float | None) -> Check:
+    """Add the dispatch nearest to the judged point, or to the set points if they led to none."""
+    target = set_points_as_point(net) if math.isnan(found.cost) else found._point._solution.point
+    result = repaired(net, target, _power_base(net, target), time_limit)
+    if result.objective is None:
+        return _saying(found, f"{result.message}, which does not prove that there is none")
+    point, bound = result._solution.point, found.lower_bound
+    bound = bound and min(bound, result.objective)  # as in every result of solve
+    return replace(
+        found,
+        repaired=replace(result, lower_bound=bound),
+        repair_mw=float(abs(point.pg - target.pg).sum() * net.base_mva),
+        repair_pu=float(abs(point.vm - target.vm)[net.gen.bus].max(initial=0)),
+        repaired_gap_percent=gap_percent(result.objective, bound),
+    )
+
+
+def _saying(found: Check, sentence: str) -> Check:
+    """Add a sentence to the message. That of a feasible point ends without a full stop."""
+    if found.feasible:
+        return replace(found, message=". ".join(filter(None, [found.message, sentence])))
+    return replace(found, message=f"{found.message} {sentence}.".strip())

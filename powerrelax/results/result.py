@@ -19,7 +19,14 @@ from powerrelax.results.solution import Solution
 from powerrelax.wording import cent_below, in_words, summary_html
 
 Status = Literal[
-    "optimal", "locally_optimal", "inaccurate", "bounded", "infeasible", "time_limit", "failed"
+    "optimal",
+    "locally_optimal",
+    "feasible",
+    "inaccurate",
+    "bounded",
+    "infeasible",
+    "time_limit",
+    "failed",
 ]
 
 
@@ -37,7 +44,8 @@ class Result:
         solver: The solver that found the answer.
         status: ``"optimal"``, ``"locally_optimal"``, ``"inaccurate"``, ``"bounded"`` (a bound from
             reused multipliers, with no point), ``"infeasible"`` (which is always proven),
-            ``"time_limit"`` or ``"failed"``.
+            ``"time_limit"`` or ``"failed"``. A dispatch that :func:`check` repaired is
+            ``"feasible"``, since its cost was not minimised.
         objective: The cost of the point in the tables, or None. It is not a bound.
         lower_bound: No AC operating point costs less than this. It is None if nothing is proven.
         seconds: The time taken, from the network to this result.

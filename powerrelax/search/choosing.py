@@ -9,7 +9,7 @@ from powerrelax.network import Network
 from powerrelax.network.parts import Floats
 from powerrelax.proofs.chain import Side, VoltageBound
 from powerrelax.proofs.rectangles import SIDES, can_have_rectangle, normals
-from powerrelax.search.subproblems import Goal, Optimum
+from powerrelax.search.subproblems import Goal, Optimum, at_buses
 
 # Solving for a side again moves it little at first, and further once other cuts have been added.
 # After this many rounds it is expected to move half as far as it ever will.
@@ -57,9 +57,8 @@ class Chooser:
 
         A limit scores more the further it is from the relaxed optimum's voltage.
         """
-        bus, branch, w = self.net.bus, self.net.branch, np.nan_to_num(optimum.point.vm**2)
-        worth = np.tile(optimum.slack * optimum.loss_price, 2)
-        at_bus = np.bincount(np.append(branch.f, branch.t), worth, len(bus))
+        bus, w = self.net.bus, np.nan_to_num(optimum.point.vm**2)
+        at_bus = at_buses(self.net, optimum.slack * optimum.loss_price)
         distance = np.transpose([w - bus.vmin**2, bus.vmax**2 - w]).clip(0, 1)
         self.voltage_age += 1
         score = at_bus[:, None] * distance * _recovered(self.voltage_age)

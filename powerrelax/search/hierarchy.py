@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from functools import partial
+from itertools import chain, takewhile
 from pathlib import Path
 
 from powerrelax.models import cliques, star
@@ -10,8 +11,10 @@ from powerrelax.network import Network
 from powerrelax.proofs.chain import ModelSpec
 from powerrelax.results.result import Result
 from powerrelax.results.solving import solve
+from powerrelax.search import focusing
+from powerrelax.search.record import Record
 from powerrelax.search.tightening import ModelState, TighteningModels
-from powerrelax.search.workers import Workers
+from powerrelax.search.workers import Chain, Receiver, Task, Workers
 
 QUICK_MODELS = ("cp", "nf", "soc+")  # always solved, so that even a huge network gets a bound
 # Each later model's usual time as a multiple of that of soc+, and its peak memory for each bus.
@@ -23,31 +26,52 @@ CHEAP = 0.1  # a model is cheap if it takes less than this share of the time tha
 
 def solve_relaxation(workers: Workers, model: str) -> Result | None:
     """Solve one model and record its bound. Returns None if the task failed."""
-    record, results = workers.record, []
-
-    def receive(result: Result) -> None:
-        results.append(result)
-        record.add_bound(model, result.certificate, result.diagnosis)
-
-    workers.run([partial(_solve, record.net, model)], receive)
-    return results[0] if results else None
+    results: dict[str, Result] = {}
+    task, receive = _step(workers.record, model, results)
+    workers.run([task], receive)
+    return results.get(model)
 
 
 def solve_stronger_relaxations(workers: Workers, last: Result | None) -> dict[str, Result]:
     """Solve the models after soc+, whose result is ``last``. Returns their results by name.
 
-    When time is short, skip to the strongest model that is expected to finish.
+    On a large network, kvl gives way to rounds of stars at a few buses. The whole models are solved
+    beside those if there is a worker and memory to spare, and otherwise after them.
     """
-    record, results = workers.record, {}
-    record.skipped = [model for model in BYTES_PER_BUS if not copies_in_memory(record.net, model)]
+    record, net, results = workers.record, workers.record.net, dict[str, Result]()
+    record.skipped = [model for model in BYTES_PER_BUS if not copies_in_memory(net, model)]
     models = [model for model in BYTES_PER_BUS if model not in record.skipped]
+    if len(net.bus) < focusing.LARGE or "kvl" not in models:
+        workers.run_chains(_whole_models(record, models, last, results))
+        return results
+    models.remove("kvl")
+    whole, focus = _whole_models(record, models, last, results), focusing.Focus(record, last)
+    if min(workers.jobs, copies_in_memory(net, "star")) > 1:
+        rounds = takewhile(lambda _: "star" not in results, focus.rounds(must_promise=False))
+        workers.run_chains(rounds, whole)
+    else:
+        workers.run_chains(chain(focus.rounds(must_promise=True), whole))
+    return results
+
+
+def _whole_models(
+    record: Record, models: list[str], last: Result | None, results: dict[str, Result]
+) -> Chain:
+    """When time is short, skip to the strongest model that is expected to finish."""
     while models:
         unit = last.seconds / RELATIVE_TIME[last.model] if last else 0.0
         model = next_model(models, unit, record.seconds_left)
         models = models[models.index(model) + 1 :]
-        if result := solve_relaxation(workers, model):
-            results[model] = last = result
-    return results
+        yield _step(record, model, results)
+        last = results.get(model, last)
+
+
+def _step(record: Record, model: str, results: dict[str, Result]) -> tuple[Task, Receiver]:
+    def receive(result: Result) -> None:
+        results[model] = result
+        record.add_bound(model, result.certificate, result.diagnosis)
+
+    return partial(_solve, record.net, model), receive
 
 
 def next_model(models: list[str], unit: float, seconds_left: float) -> str:

@@ -59,6 +59,10 @@ class Record:
         return self.bound if self.cost is None else min(self.bound, self.cost)
 
     @property
+    def cost_scale(self) -> float:
+        return max(abs(self.cost or 0), abs(self.lower_bound or 0)) or 1.0
+
+    @property
     def ending(self) -> Ending | None:
         """How the search ends, if the user's question is answered."""
         if self.bound == math.inf:

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from powerrelax.models.roles import BALANCE
-from powerrelax.network import physics
+from powerrelax.network import Network, physics
 from powerrelax.network.parts import Complexes, Floats, Indices
 from powerrelax.network.physics import Point
 from powerrelax.proofs.chain import ModelSpec, Side, Step, VoltageBound, bound_of, margin_of
@@ -154,6 +154,19 @@ def _shortened(
     return program, z, Finding(Packed.of(program, z), problem.cutoff, problem.uses[kept])
 
 
+def loss_prices(net: Network, prices: Floats) -> Floats:
+    """What the losses of a unit of squared current in each branch are worth, at nodal prices."""
+    branch = net.branch
+    active, reactive = (abs(prices[:, branch.f]) + abs(prices[:, branch.t])) / 2
+    return abs(branch.r) * active + abs(branch.x) * reactive
+
+
+def at_buses(net: Network, values: Floats) -> Floats:
+    """The sum of the values of each bus's branches. A value that is unknown counts as zero."""
+    ends = np.append(net.branch.f, net.branch.t)
+    return np.bincount(ends, np.tile(np.nan_to_num(values), 2), len(net.bus)).astype(float)
+
+
 def _optimum(model: Relaxation, rectangles: Rectangles, answer: Answer) -> Optimum:
     net, program, branch = model.net, model.within(rectangles), model.net.branch
     values, z = program.values(answer.x), answer.z
@@ -162,9 +175,7 @@ def _optimum(model: Relaxation, rectangles: Rectangles, answer: Answer) -> Optim
         w = values["w"][branch.f] / branch.tap**2
         ratio = physics.series_power(net, point) / w
         slack = np.nan_to_num(values["current"] / w - abs(ratio) ** 2, posinf=0).clip(0)
-    prices = abs(z[program.rows_for(BALANCE)]).reshape(2, -1)
-    active, reactive = (prices[:, branch.f] + prices[:, branch.t]) / 2
-    loss_price = w * (abs(branch.r) * active + abs(branch.x) * reactive)
+    loss_price = w * loss_prices(net, z[program.rows_for(BALANCE)].reshape(2, -1))
     cut_price = np.zeros(len(branch))
     on_rectangles = z[program.rows(LABEL)].reshape(-1, ROWS)
     cut_price[rectangles.branch] = on_rectangles[:, SIDES]  # the circle comes after the sides

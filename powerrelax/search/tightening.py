@@ -164,17 +164,13 @@ class Tightening:
     @property
     def useful_strong(self) -> ModelState | None:
         """The strong model, unless it has turned out to add next to nothing to the quick one."""
-        gap = min(self.target - self.record.bound, self.cost_scale)
+        gap = min(self.target - self.record.bound, self.record.cost_scale)
         untried = self.strong is not None and self.strong.bound == -math.inf
         return self.strong if untried or self.advantage > NEGLIGIBLE * gap else None
 
-    @property
-    def cost_scale(self) -> float:
-        return max(abs(self.record.cost or 0), abs(self.record.lower_bound or 0)) or 1.0
-
     def room_above(self, bound: float) -> float:
         """The distance from a bound up to the cutoff, kept positive and finite."""
-        scale = self.cost_scale
+        scale = self.record.cost_scale
         return float(np.clip(self.cutoff.value - bound, 10 * FINEST * scale, scale))
 
     def seconds_to_spare(self) -> float:
@@ -203,7 +199,7 @@ class Tightening:
         spec, model.ended = model.spec, math.inf
         if model is self.strong:
             spec = replace(spec, voltages=self.proven.voltages(self.cutoff.value))
-        scale, room = self.cost_scale, self.room_above(self.record.bound)
+        scale, room = self.record.cost_scale, self.room_above(self.record.bound)
         accuracy = float(np.clip(ACCURACY * room, FINEST * scale, COARSEST * scale))
         receive = partial(self.receive_cost, model, spec, self.quick.bound)
         return partial(bound_cost, self.problem(spec), accuracy), receive

@@ -1,6 +1,6 @@
 """Runs the search's tasks on an executor, and ends the search when it must not go on."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from functools import partial
 from typing import Any
@@ -24,6 +24,7 @@ MOST_FAILURES = 10  # after this many failed tasks in a row, the workers are tak
 
 Task = Callable[[float], Any]  # takes the seconds that are left, and can be pickled
 Receiver = Callable[[Any], object]
+Chain = Iterator[tuple[Task, Receiver]]  # tasks of which each is made once the last has ended
 
 
 class Stop(Exception):
@@ -68,6 +69,27 @@ class Workers:
             self.start(task, receive)
             self._wait_for_a_worker()
         self._wait_until(lambda: self.running.keys() <= background)
+
+    def run_chains(self, *chains: Chain) -> None:
+        """Run several sequences side by side, each with one task at a time, until all have ended.
+
+        The earlier chains come first when there are too few workers.
+        """
+        latest: dict[Chain, Task | None] = dict.fromkeys(chains)
+
+        def idle() -> list[Chain]:
+            running = [task for task, *_ in self.running.values()]
+            return [chain for chain, task in latest.items() if task not in running]
+
+        while latest:
+            self._wait_until(lambda: bool(idle()))
+            self._wait_for_a_worker()
+            chain = idle()[0]
+            if step := next(chain, None):
+                latest[chain], _ = step
+                self.start(*step)
+            else:
+                del latest[chain]
 
     def call(self, task: Task) -> Any:
         """The value of one task, or None if it failed."""

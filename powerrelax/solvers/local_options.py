@@ -21,17 +21,11 @@ ACCEPTABLE: Options = {
 }
 LOCAL: Options = {"tol": 1e-7, "bound_relax_factor": 0.0, "max_iter": 500} | ACCEPTABLE
 QUICK: Options = LOCAL | {"mu_strategy": "adaptive", "max_iter": 250}  # fewer steps, more failures
-
-
-def staying_near(distance: float) -> Options:
-    """Keep a good start, by moving it only this far from its limits at first."""
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    with_multipliers = {f"warm_start_{name}": distance for name in pushes}
-    return {"mu_init": distance, "bound_push": 1e-4, "bound_frac": 1e-4} | with_multipliers
-
-
-WARM = staying_near(1e-3)  # for a start that violates some limits, or has no multipliers
-RESUMED = staying_near(1e-4)  # for the optimum of nearly the same network
+# A good start is moved only a little way from its limits. One that comes with multipliers needs
+# more room, or the first steps are short wherever another limit has begun to bind.
+PUSHES = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
+WARM: Options = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}
+WARM |= {f"warm_start_{name}": 1e-2 for name in PUSHES}
 
 
 def accuracy_for(net: Network) -> Options:

@@ -20,7 +20,6 @@ from powerrelax.solvers.ac_variables import (
 from powerrelax.solvers.local_options import (
     LOCAL,
     QUICK,
-    RESUMED,
     TOLERANCE,
     WARM,
     Options,
@@ -57,8 +56,8 @@ def solve_local(
     """
     if earlier and earlier.point:
         watched = starts.near_limits(net, earlier.point, NEAR) | (len(net.branch) < starts.LARGE)
-        options = QUICK | (RESUMED if earlier.multipliers else WARM)
-        if (found := _with_few_limits(net, earlier, watched, settings, solver, options)).converged:
+        found = _with_few_limits(net, earlier, watched, settings, solver, QUICK | WARM)
+        if found.converged:
             return found
     found = AcOutcome()
     if guess := starts.convex_guess(net, settings):

@@ -26,6 +26,9 @@ OWN_OPTIONS: Options = {
     # A step is refined only if its residual is too large. Always refining costs a third more time.
     "feral_refine": "no",
     "min_refinement_steps": 0,
+    # POUNCE then ends by Ipopt's rules. It logs its own further ones whatever the print level is.
+    "obj_scale_certificate_threshold": 0.0,
+    "acceptable_progress_kappa": 0.0,
 }
 CONVERGED = 0, 1  # the codes of an ordinary and of an acceptable ending
 LAST_STEP_SECONDS = 1.0  # that a solver which is told to stop gets to finish its iteration
@@ -116,7 +119,10 @@ def _solve(
         problem.add_option(*option)
     x, info = problem.solve(callbacks.vector(start), **duals)
     if callbacks.settings.verbose:
-        print(f"POUNCE ended after {info['iter_count']} iterations: {info['status_msg']}")
+        ending = (
+            info["status_msg"].replace("_", " ") if info["status"] else "Optimal Solution Found"
+        )
+        print(f"POUNCE ended after {info['iter_count']} iterations: {ending}")
     found = callbacks.by_variable(info["mult_x_L"] - info["mult_x_U"])
     found |= callbacks.by_row(-info["mult_g"])
     return Reply(info["status"] in CONVERGED, callbacks.by_variable(x), found)

@@ -83,6 +83,15 @@ def run_power_flow(net: Network, tolerance: float) -> PowerFlow:
     return PowerFlow(None, balancing, controlling)
 
 
+def set_points_as_point(net: Network) -> Point:
+    """A flat start with the case's active outputs and voltage set points, however unbalanced."""
+    flat, (_, controlling) = starts.flat(net), _roles(net)
+    vm = flat.vm.copy()
+    vm[net.gen.bus[controlling]] = _set_points(net, controlling)[controlling]
+    pg = np.nan_to_num(physics.stored_point(net).pg)
+    return physics.ac_point(net, vm, flat.va, pg, flat.qg)
+
+
 def _roles(net: Network) -> tuple[Indices, Mask]:
     """The balancing generators, and the generators and DC-line ends that control a voltage.
 

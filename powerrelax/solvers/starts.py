@@ -59,7 +59,11 @@ def random(net: Network, seed: int) -> Point:
 
 def stored(net: Network) -> Point:
     """The point stored in the case, rotated so that the reference angles are zero."""
-    point = physics.stored_point(net)
+    return rotated(net, physics.stored_point(net))
+
+
+def rotated(net: Network, point: Point) -> Point:
+    """The same operating point with its reference angles at zero."""
     return replace(point, va=point.va - point.va[net.reference][net.island])
 
 
