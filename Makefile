@@ -79,9 +79,10 @@ study: $(VENV)/.book  ## solve the PGLib cases again and replace data/study.csv
 	$(STUDY) --models star --max-buses 30000
 	mv build/study.csv data/study.csv
 
-proofs: $(VENV)/.book  ## prove the PGLib cases up to 1,400 buses again and replace data/proofs.csv
+proofs: $(VENV)/.book  ## prove the PGLib cases again and replace the two tables of proofs
 	$(BIN)/python -m benchmarks.prove_pglib --resume --out build/proofs.csv
-	mv build/proofs.csv data/proofs.csv
+	$(BIN)/python -m benchmarks.prove_pglib --resume --out build/large_proofs.csv --large
+	mv build/proofs.csv build/large_proofs.csv data
 
 lock:  ## bring requirements.lock in line with pyproject.toml (needs uv)
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -15,13 +15,23 @@ from powerrelax.models import MODELS
 Solve = Callable[[], dict[str, Any]]
 
 WARM_UP = "case14_ieee"
+MORE_LOAD = 1.005
 
 
 def _ours(model: str, case: str) -> Solve:
-    net = pr.read_case(case)
+    return _solving(pr.read_case(case), model)
 
+
+def _with_more_load(case: str, *, resumed: bool) -> Solve:
+    """AC after every load has risen a little, afresh or from the result for the usual loads."""
+    net = pr.read_case(case)
+    start = pr.solve(net, "ac") if resumed else None
+    return _solving(net.with_load_scale(MORE_LOAD), "ac", start)
+
+
+def _solving(net: pr.Network, model: str, start: pr.Result | None = None) -> Solve:
     def solve() -> dict[str, Any]:
-        result = pr.solve(net, model)
+        result = pr.solve(net, model, start=start)
         proven = result.lower_bound is not None
         done = result.status == "locally_optimal" if model == "ac" else proven
         return {
@@ -80,6 +90,14 @@ def _egret(case: str) -> Solve:
     return solve
 
 
+def _casadi(case: str) -> Solve:
+    """Only the solve is timed. Building the model and its derivatives takes longer than that."""
+    from benchmarks.casadi_ac import prepared
+
+    solve = prepared(pr.read_case(case))
+    return lambda: _answer(*solve())
+
+
 def _pypower(case: str) -> Solve:
     from pypower.opf import opf
     from pypower.ppoption import ppoption
@@ -127,7 +145,10 @@ CONTENDERS: dict[str, Callable[[str], Solve]] = {
     **{model: partial(_ours, model) for model in OURS},
     "clarabel": partial(_untuned, "nf"),  # "plain nf" in the book; released notebooks use this name
     "plain soc": partial(_untuned, "soc"),
+    "changed ac": partial(_with_more_load, resumed=False),
+    "resumed ac": partial(_with_more_load, resumed=True),
     "egret": _egret,
+    "casadi": _casadi,
     "pypower": _pypower,
     "matpower": _matpower,
 }

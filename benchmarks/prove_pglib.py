@@ -1,4 +1,7 @@
-"""Prove each PGLib case of up to 1,400 buses, then verify the saved proof. The quick come first."""
+"""Prove PGLib cases, and verify each saved proof. The quick come first.
+
+The small cases are all of up to 1,400 buses, and the large are the typical ones up to 14,000.
+"""
 
 import sys
 import tempfile
@@ -17,21 +20,25 @@ from powerrelax.study.attempt import machine
 from powerrelax.wording import gap_percent
 
 FORMAT = 1
-MOST_BUSES = 1400
-SETTING = {"target_percent": 0.1, "time_limit": 120, "jobs": 2}
+SMALL_BUSES, LARGE_BUSES = 1400, 14_000
+SMALL = {"target_percent": 0.1, "time_limit": 120, "jobs": 2}
+LARGE = {"target_percent": 1, "time_limit": 300, "jobs": 2}
 
 
-def cases() -> list[str]:
+def cases(setting: dict[str, Any]) -> list[str]:
     """By size, but first those that one model of the study brings within the target."""
     buses = pglib_baseline()["buses"]
     best = pr.read_study(data_path("study.csv")).groupby("case")["gap_percent"].min()
-    open_ = ~(best.reindex(buses.index) <= SETTING["target_percent"])
-    return sorted(buses.index[buses <= MOST_BUSES], key=lambda name: (open_[name], buses[name]))
+    open_ = ~(best.reindex(buses.index) <= setting["target_percent"])
+    chosen = buses <= SMALL_BUSES
+    if setting is LARGE:
+        chosen = ~chosen & (buses <= LARGE_BUSES) & ~buses.index.str.contains("__")
+    return sorted(buses.index[chosen], key=lambda name: (open_[name], buses[name]))
 
 
-def measure(name: str) -> dict[str, Any]:
+def measure(name: str, setting: dict[str, Any]) -> dict[str, Any]:
     net, reference = pr.read_case(name), pglib_baseline().at[name, "ac_cost"]
-    proof = pr.prove(net, SETTING["target_percent"], SETTING["time_limit"], jobs=SETTING["jobs"])
+    proof = pr.prove(net, setting["target_percent"], setting["time_limit"], jobs=setting["jobs"])
     if proof.status == "interrupted":
         raise KeyboardInterrupt
     with tempfile.TemporaryDirectory() as folder:
@@ -60,8 +67,12 @@ def measure(name: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    options = record.parser(__doc__, cases(), "proofs.csv").parse_args()
-    setting = SETTING | machine() | {"proofs_format": FORMAT}
+    is_large = "--large" in sys.argv
+    asked, name = (LARGE, "large_proofs.csv") if is_large else (SMALL, "proofs.csv")
+    parser = record.parser(__doc__, cases(asked), name)
+    parser.add_argument("--large", action="store_true", help="prove the large cases")
+    options = parser.parse_args()
+    setting = asked | machine() | {"proofs_format": FORMAT}
     rows = []
     if options.resume and options.out.exists():
         rows = pd.read_csv(options.out, float_precision="round_trip").to_dict("records")
@@ -72,7 +83,7 @@ def main() -> None:
     try:
         for name in options.cases:
             if all(row["case"] != name for row in rows):
-                rows.append(row := measure(name) | setting)
+                rows.append(row := measure(name, setting) | setting)
                 write_atomic(options.out, pd.DataFrame(rows).to_csv(index=False))
                 print(name, row["status"], row["gap_percent"], row["seconds"], file=sys.stderr)
     except KeyboardInterrupt:

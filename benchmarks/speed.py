@@ -19,11 +19,13 @@ CASES = (
 SAME_AS = {
     "clarabel": ("nf", 1e-4),
     "plain soc": ("soc", 1e-3),
+    "resumed ac": ("changed ac", 1e-3),
     "egret": ("soc", 2e-3),
+    "casadi": ("ac", 1e-3),
     "pypower": ("ac", 1e-3),
     "matpower": ("ac", 1e-3),
 }
-NAMES = ("cp", "nf", "soc", "ac", *SAME_AS)
+NAMES = ("cp", "nf", "soc", "ac", "changed ac", *SAME_AS)
 
 
 class Target(NamedTuple):
@@ -40,7 +42,9 @@ TARGETS = (
     Target("clarabel", "plain soc", "plain soc", 1),  # the paper's expectation, with neither tuned
     Target("nf", "ac", "our ac", 30),
     Target("cp", "ac", "our ac", 250),
+    Target("resumed ac", "changed ac", "changed ac", 2),
     Target("soc", "egret", "Egret's SOC", 8),
+    Target("ac", "casadi", "CasADi with Ipopt, the solve alone", 1.5),
     Target("ac", "pypower", "PYPOWER", 5),
     Target("ac", "matpower", "MATPOWER, where it converges", 1, counts_capped=False),
 )

@@ -85,7 +85,8 @@ def save(files: Files, args: Namespace, *, replace: bool) -> Iterator[str]:
         used = args.out.resolve() if present else None
         kept = [path for path in files if path.exists() or used in path.resolve().parents]
         write_together({path: files[path] for path in files if path not in kept})
-        if names := dict.fromkeys(str(args.out if p.parent == args.out else p) for p in kept):
+        stale = (args.out if path.parent == args.out else path for path in [*kept, *present])
+        if names := dict.fromkeys(map(str, stale)):
             yield f"this run has no full answer, so it did not replace {', '.join(names)}"
         return
     ours = _written_earlier(args.out) if present else []

@@ -19,7 +19,9 @@ from powerrelax.solvers.run import Settings
 def outcome_of(earlier: Result, net: Network) -> AcOutcome | None:
     """An earlier result as a start for this network, or None if the result has no point."""
     if not isinstance(earlier, Result):
-        raise CaseError(f"start must be a result of solve, not a {type(earlier).__name__}")
+        raise CaseError(
+            f"start must be a result of solve or a proof's ac, not a {type(earlier).__name__}"
+        )
     require_same_shape(net, earlier.network, "the result to start from")
     point = earlier._solution.point
     if np.isnan(point.pg).all():

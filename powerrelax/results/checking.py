@@ -1,12 +1,10 @@
 """Is a given operating point feasible, and how far can it be from the optimum?"""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from powerrelax.cases.load import Source
 from powerrelax.errors import CaseError
@@ -17,11 +15,12 @@ from powerrelax.network.physics import Point
 from powerrelax.proofs.certificate import fingerprint
 from powerrelax.results import completion
 from powerrelax.results.limits import violation_table, worst_violation
-from powerrelax.results.repair import repaired
+from powerrelax.results.repair import as_dispatch, repaired
 from powerrelax.results.result import Result
 from powerrelax.results.solution import no_solution
-from powerrelax.results.solving import require_time_limit, solve
-from powerrelax.results.verdict import sentences
+from powerrelax.results.solving import exceeds, require_time_limit, solve
+from powerrelax.results.verdict import Check
+from powerrelax.solvers.local_options import TOLERANCE
 from powerrelax.solvers.power_flow import run_power_flow, set_points_as_point
 from powerrelax.solvers.rounding import without_tiny_impedances
 from powerrelax.wording import gap_percent, listed
@@ -31,94 +30,6 @@ NO_CONVERGENCE = (
     "The power flow did not converge, from the stored voltages or from a flat start. The network "
     "probably cannot carry its loads with these outputs and voltage set points."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Check:
-    """What :func:`.check` found. Costs are in the network's ``cost_unit``.
-
-    Attributes:
-        feasible: Whether the point meets every equation and limit, within the tolerance.
-        cost: Its cost. This and the next are NaN if a power flow did not converge.
-        worst_violation: Its largest violation, measured as the tolerance is.
-        violations: Those beyond the tolerance, worst first. The columns are ``element``, ``id``,
-            ``limit``, ``amount`` and its ``unit``, and ``text``, which says all that in words.
-        model: The relaxation that gives the bound.
-        lower_bound: That bound. It is None if nothing is proven, or if the point is infeasible and
-            neither ``bound`` nor ``repair`` was given.
-        gap_percent: The cost less the bound, as a percentage of the cost, as in :func:`.compare`.
-            This and the next are None if the point is infeasible.
-        excess_percent: The most that the cost can be above the optimum, as a percentage of that.
-        message: Why a feasible point has no bound or costs less than it, that the power flow did
-            not converge or could not use some voltage set points, or that no feasible dispatch
-            exists or was found; otherwise empty.
-        left_out: The data of the source that no model uses.
-        caveat: What that means for the verdict and the bound; empty if nothing is left out.
-        balancing: After a power flow, the balancing generator of each island: its ``bus``, the
-            output that it was given (``set_mw``), the one that it needs (``pg_mw``), and the
-            difference (``moved_mw``). Otherwise None.
-        moved_mw: After a power flow that converged, how far those generators moved in all, in MW
-            and without regard to sign. Otherwise None.
-        proven_infeasible: Whether the relaxation proved that no dispatch at all is feasible.
-        repaired: With ``repair``, the nearest feasible dispatch, as a result of ``ac`` with the
-            status ``"feasible"``. Its ``objective`` is its cost. This and the next three are None
-            if none was asked for or found.
-        repair_mw: How far the repair moved the active outputs in all, without regard to sign.
-        repair_pu: The most that it moved the voltage magnitude at a generator's bus.
-        repaired_gap_percent: The gap of the repaired dispatch, if there is a bound.
-    """
-
-    feasible: bool
-    cost: float
-    worst_violation: float
-    violations: pd.DataFrame
-    model: str
-    lower_bound: float | None = None
-    gap_percent: float | None = None
-    excess_percent: float | None = None
-    message: str = ""
-    left_out: tuple[str, ...] = ()
-    caveat: str = ""
-    balancing: pd.DataFrame | None = None
-    moved_mw: float | None = None
-    proven_infeasible: bool = False
-    repaired: Result | None = None
-    repair_mw: float | None = None
-    repair_pu: float | None = None
-    repaired_gap_percent: float | None = None
-    _point: Result = field(kw_only=True)
-
-    @property
-    def buses(self) -> pd.DataFrame:
-        """The voltages of the point that was judged, as in :attr:`.Result.buses`."""
-        return self._point.buses.drop(columns=["price_p", "price_q"])
-
-    @property
-    def generators(self) -> pd.DataFrame:
-        """Its outputs, as in :attr:`.Result.generators`."""
-        return self._point.generators
-
-    @property
-    def branches(self) -> pd.DataFrame:
-        """Its flows, as in :attr:`.Result.branches`."""
-        return self._point.branches
-
-    def to_dict(self) -> dict[str, Any]:
-        """The attributes as plain values, ready for JSON, with None in place of NaN."""
-        values = {name: value for name, value in vars(self).items() if name != "_point"}
-        values |= {"violations": self.violations.to_dict("records")}
-        values |= {"left_out": list(self.left_out), "cost_unit": self._point.network.cost_unit}
-        values |= {"repaired": self.repaired and self.repaired.to_dict()}
-        if math.isnan(self.cost):
-            return values | dict.fromkeys(["cost", "worst_violation", "balancing"])
-        if self.balancing is not None:
-            values["balancing"] = self.balancing.reset_index().to_dict("records")
-        return values
-
-    def __str__(self) -> str:
-        return "\n".join(filter(None, sentences(self, self._point.network.cost_unit)))
-
-    __repr__ = __str__
 
 
 def check(
@@ -179,7 +90,7 @@ def check(
         return found
     found = _with_bound(found, bound, tolerance)
     if repair and not found.proven_infeasible:
-        found = _with_repair(found, net, time_limit)
+        found = _with_repair(found, net, bound.model_caveat, time_limit)
     caveat = caveats.caveat(net, point=found.feasible or found.repaired is not None)
     return replace(found, caveat=f"{bound.model_caveat} {caveat}".strip())
 
@@ -279,20 +190,28 @@ def _with_bound(found: Check, result: Result, tolerance: float) -> Check:
     return replace(found, lower_bound=bound, gap_percent=gap, excess_percent=excess)
 
 
-def _with_repair(found: Check, net: Network, time_limit: float | None) -> Check:
+def _with_repair(found: Check, net: Network, model_caveat: str, time_limit: float | None) -> Check:
     """Add the dispatch nearest to the judged point, or to the set points if they led to none."""
     target = set_points_as_point(net) if math.isnan(found.cost) else found._point._solution.point
-    result = repaired(net, target, _power_base(net, target), time_limit)
-    if result.objective is None:
+    if found.feasible and found.worst_violation <= TOLERANCE:
+        result = as_dispatch(net, target)
+    else:
+        result = repaired(net, target, _power_base(net, target), time_limit)
+    if (cost := result.objective) is None:
         return _saying(found, f"{result.message}, which does not prove that there is none")
-    point, bound = result._solution.point, found.lower_bound
-    bound = bound and min(bound, result.objective)  # as in every result of solve
+    if found.lower_bound is not None and exceeds(found.lower_bound, cost):
+        refuted = f"{found.model} cuts off the repaired dispatch, so it is no relaxation"
+        found = replace(found, lower_bound=None, gap_percent=None, excess_percent=None, message="")
+        found = _saying(found, refuted)
+    bound = found.lower_bound and min(found.lower_bound, cost)  # as in every result of solve
+    point = result._solution.point
+    moves = np.delete(point.pg - target.pg, net.dc.receiver)  # so that a DC line counts once
     return replace(
         found,
-        repaired=replace(result, lower_bound=bound),
-        repair_mw=float(abs(point.pg - target.pg).sum() * net.base_mva),
+        repaired=replace(result, lower_bound=bound, model_caveat=model_caveat),
+        repair_mw=float(abs(moves).sum() * net.base_mva),
         repair_pu=float(abs(point.vm - target.vm)[net.gen.bus].max(initial=0)),
-        repaired_gap_percent=gap_percent(result.objective, bound),
+        repaired_gap_percent=gap_percent(cost, bound),
     )
 
 

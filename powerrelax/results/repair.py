@@ -9,7 +9,6 @@ from powerrelax.network.physics import Point
 from powerrelax.results.result import Result
 from powerrelax.results.solution import no_solution
 from powerrelax.solvers.nearest import nearest_point
-from powerrelax.solvers.nonlinear import AcOutcome, is_feasible
 from powerrelax.solvers.rounding import without_tiny_impedances
 from powerrelax.solvers.run import Settings
 
@@ -22,20 +21,17 @@ def repaired(net: Network, target: Point, base: float, time_limit: float | None)
     began = time.monotonic()
     settings = Settings(began + (time_limit or math.inf))
     solvable, note = without_tiny_impedances(net)
-    if is_feasible(net, target):
-        found, note = AcOutcome(target, converged=True), ""
-    else:
-        found = nearest_point(solvable, target, base, settings)
-    result = Result(net, "ac", "pounce", "failed", no_solution(net))
-    result = replace(result, seconds=time.monotonic() - began)
+    found = nearest_point(solvable, target, base, settings)
     if found.point is None:
         when = "" if settings.seconds_left else " within the time limit"
-        return replace(result, message=f"No feasible dispatch was found{when}")
+        message = f"No feasible dispatch was found{when}"
+        return Result(net, "ac", "pounce", "failed", no_solution(net), message=message)
     doubt = "" if found.converged else "the search stopped early, so a nearer dispatch may exist"
-    return replace(
-        result,
-        status="feasible",
-        objective=physics.dispatch_cost(net, found.point),
-        message="; ".join(filter(None, [doubt, note])),
-        _solution=replace(result._solution, point=found.point),
-    )
+    message, seconds = "; ".join(filter(None, [doubt, note])), time.monotonic() - began
+    return replace(as_dispatch(net, found.point), solver="pounce", message=message, seconds=seconds)
+
+
+def as_dispatch(net: Network, point: Point) -> Result:
+    """The result for a feasible point whose cost was not minimised, and which so has no prices."""
+    solution = replace(no_solution(net), point=point)
+    return Result(net, "ac", "none", "feasible", solution, physics.dispatch_cost(net, point))

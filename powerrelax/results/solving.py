@@ -175,12 +175,17 @@ def comparison(results: list[Result]) -> pd.DataFrame:
     return table
 
 
+def exceeds(bound: float, cost: float) -> bool:
+    """Whether a bound lies further above a feasible point's cost than tolerances can explain."""
+    return bound > cost + EXCESS * max(abs(cost), 1)
+
+
 def _warn_if_cut_off(result: Result, cost: float) -> None:
     """Warn if a result contradicts the feasible operating point that has this cost."""
     bound, unit = None if result.own_cost else result.lower_bound, result.network.cost_unit
     if result.status == "infeasible":
         claim = f"{result.model} is infeasible although there is"
-    elif bound is not None and bound > cost + EXCESS * max(abs(cost), 1):
+    elif bound is not None and exceeds(bound, cost):
         claim = f"The bound of {result.model}, {bound:.2f} {unit}, exceeds"
     else:
         return

@@ -1,18 +1,108 @@
-"""What a check found, in sentences."""
+"""What a check found, as values and in sentences."""
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import Any
 
+import pandas as pd
+
+from powerrelax.results.result import Result
 from powerrelax.wording import bulleted, cent_below, listed
-
-if TYPE_CHECKING:
-    from powerrelax.results.checking import Check
 
 NEAR_MISS = 1e-2  # up to this violation, the verdict mentions the tolerance
 
 
-def sentences(found: "Check", unit: str) -> Iterator[str]:
+@dataclass(frozen=True, eq=False)
+class Check:
+    """What :func:`.check` found. Costs are in the network's ``cost_unit``.
+
+    Attributes:
+        feasible: Whether the point meets every equation and limit, within the tolerance.
+        cost: Its cost. This and the next are NaN if a power flow did not converge.
+        worst_violation: Its largest violation, measured as the tolerance is.
+        violations: Those beyond the tolerance, worst first. The columns are ``element``, ``id``,
+            ``limit``, ``amount`` and its ``unit``, and ``text``, which says all that in words.
+        model: The relaxation that gives the bound.
+        lower_bound: That bound. It is None if nothing is proven, or if the point is infeasible and
+            neither ``bound`` nor ``repair`` was given.
+        gap_percent: The cost less the bound, as a percentage of the cost, as in :func:`.compare`.
+            This and the next are None if the point is infeasible.
+        excess_percent: The most that the cost can be above the optimum, as a percentage of that.
+        message: Why a feasible point has no bound or costs less than it, that the power flow did
+            not converge or could not use some voltage set points, or that no feasible dispatch
+            exists or was found; otherwise empty.
+        left_out: The data of the source that no model uses.
+        caveat: What that means for the verdict and the bound; empty if nothing is left out.
+        balancing: After a power flow, the balancing generator of each island: its ``bus``, the
+            output that it was given (``set_mw``), the one that it needs (``pg_mw``), and the
+            difference (``moved_mw``). Otherwise None.
+        moved_mw: After a power flow that converged, how far those generators moved in all, in MW
+            and without regard to sign. Otherwise None.
+        proven_infeasible: Whether the relaxation proved that no dispatch at all is feasible.
+        repaired: With ``repair``, the nearest feasible dispatch, as a result of ``ac`` with the
+            status ``"feasible"``. Its ``objective`` is its cost. This and the next three are None
+            if none was asked for or found.
+        repair_mw: How far the repair moved the active outputs and the DC lines' flows, in all and
+            without regard to sign.
+        repair_pu: The most that it moved the voltage magnitude at a generator's bus.
+        repaired_gap_percent: The gap of the repaired dispatch, if there is a bound.
+    """
+
+    feasible: bool
+    cost: float
+    worst_violation: float
+    violations: pd.DataFrame
+    model: str
+    lower_bound: float | None = None
+    gap_percent: float | None = None
+    excess_percent: float | None = None
+    message: str = ""
+    left_out: tuple[str, ...] = ()
+    caveat: str = ""
+    balancing: pd.DataFrame | None = None
+    moved_mw: float | None = None
+    proven_infeasible: bool = False
+    repaired: Result | None = None
+    repair_mw: float | None = None
+    repair_pu: float | None = None
+    repaired_gap_percent: float | None = None
+    _point: Result = field(kw_only=True)
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        """The voltages of the point that was judged, as in :attr:`.Result.buses`."""
+        return self._point.buses.drop(columns=["price_p", "price_q"])
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        """Its outputs, as in :attr:`.Result.generators`."""
+        return self._point.generators
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        """Its flows, as in :attr:`.Result.branches`."""
+        return self._point.branches
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values, ready for JSON, with None in place of NaN."""
+        values = {name: value for name, value in vars(self).items() if name != "_point"}
+        values |= {"violations": self.violations.to_dict("records")}
+        values |= {"left_out": list(self.left_out), "cost_unit": self._point.network.cost_unit}
+        values |= {"repaired": self.repaired and self.repaired.to_dict()}
+        if math.isnan(self.cost):
+            return values | dict.fromkeys(["cost", "worst_violation", "balancing"])
+        if self.balancing is not None:
+            values["balancing"] = self.balancing.reset_index().to_dict("records")
+        return values
+
+    def __str__(self) -> str:
+        return "\n".join(filter(None, _sentences(self, self._point.network.cost_unit)))
+
+    __repr__ = __str__
+
+
+def _sentences(found: Check, unit: str) -> Iterator[str]:
     """The lines of the report, some of which may be empty. Costs are in this ``unit``."""
     if found.balancing is not None and not found.balancing.empty:
         moves = (
@@ -33,11 +123,11 @@ def sentences(found: "Check", unit: str) -> Iterator[str]:
     if found.repaired and (found.repair_mw or found.repair_pu or not found.feasible):
         yield from _repair(found, unit)
     elif not found.feasible and found.lower_bound is not None:
-        yield f"No feasible dispatch costs less than the bound: {_proves(found, unit)}."
+        yield f"The optimal cost is no lower than the bound: {_proves(found, unit)}."
     yield found.caveat
 
 
-def _about_feasible(found: "Check", unit: str) -> str:
+def _about_feasible(found: Check, unit: str) -> str:
     if found.lower_bound is None:
         return f"{found.model} gives no bound: {found.message}."
     if found.message:
@@ -45,7 +135,7 @@ def _about_feasible(found: "Check", unit: str) -> str:
     return _above_optimum(found, found.cost, unit)
 
 
-def _violations(found: "Check") -> Iterator[str]:
+def _violations(found: Check) -> Iterator[str]:
     yield from bulleted(f"Worst violations, of {len(found.violations)}", found.violations.text[:8])
     if found.worst_violation <= NEAR_MISS:
         enough = 10.0 ** math.ceil(math.log10(found.worst_violation))
@@ -55,7 +145,7 @@ def _violations(found: "Check") -> Iterator[str]:
         )
 
 
-def _repair(found: "Check", unit: str) -> Iterator[str]:
+def _repair(found: Check, unit: str) -> Iterator[str]:
     assert found.repaired and found.repaired.objective is not None
     cost, remark = found.repaired.objective, found.repaired.message
     yield (
@@ -69,7 +159,7 @@ def _repair(found: "Check", unit: str) -> Iterator[str]:
         yield f"{found.model} gives no bound."
 
 
-def _above_optimum(found: "Check", cost: float, unit: str) -> str:
+def _above_optimum(found: Check, cost: float, unit: str) -> str:
     """How much this cost can exceed the optimum, rounded up."""
     assert found.lower_bound is not None
     excess = max(cost - found.lower_bound, 0)
@@ -81,5 +171,5 @@ def _above_optimum(found: "Check", cost: float, unit: str) -> str:
     return f"It is at most {distance} above the optimum: {_proves(found, unit)}."
 
 
-def _proves(found: "Check", unit: str) -> str:
+def _proves(found: Check, unit: str) -> str:
     return f"{found.model} proves {cent_below(found.lower_bound):.2f} {unit}"

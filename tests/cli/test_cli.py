@@ -239,3 +239,16 @@ def test_check_completes_set_points_by_a_power_flow(run):
     assert not run("check", "case9", "--json")[0]["feasible"]
     report, _ = run("check", "case9", "--power-flow", "--json")
     assert report["feasible"] and report["moved_mw"] == pytest.approx(72.3 - 71.64, abs=0.01)
+
+
+def test_check_repairs_and_saves_the_dispatch(run, tmp_path):
+    report, _ = run("check", "case14_ieee", "--repair", "--json", "--out", tmp_path)
+    assert not report["feasible"] and report["repaired_gap_percent"] > 0
+    assert len(report["repaired"]["generators"]) == 5
+    saved, _ = run("check", tmp_path / "solved.m", "--json")
+    assert saved["feasible"] and saved["cost"] == pytest.approx(report["repaired"]["objective"])
+    again = "check", tmp_path / "solved.m", "--out", tmp_path
+    assert "it is the input case" in run(*again, "--repair", code=2)[1]
+    assert "needs --repair" in run(*again, code=2)[1]
+    text, err = run("check", "case14_ieee", "--repair", "--load-scale", 5, *again[2:], code=3)
+    assert "proves that no dispatch is feasible" in text and "did not replace" in err

@@ -60,3 +60,35 @@ def test_a_proof_of_infeasibility_carries_over_only_where_it_holds():
 def test_a_result_that_does_not_fit_is_refused(net, model, earlier, cause):
     with pytest.raises(pr.CaseError, match=cause):
         pr.solve(net, model, reuse=solved(NET, earlier))
+
+
+def test_of_several_results_the_best_counts_and_the_model_is_built_once(monkeypatch, tmp_path):
+    net = named("case14_ieee__api")
+    earlier = [pr.solve(net.with_load_scale(scale), "cycle") for scale in (0.6, 0.8, 1.0)]
+    real, built = bounding.build_with, []
+    monkeypatch.setattr(bounding, "build_with", lambda *args: built.append(1) or real(*args))
+    winners = set()
+    for other in (net.with_load_scale(0.62), net.with_load_scale(0.99)):
+        alone = [pr.solve(other, "cycle", reuse=each).lower_bound for each in earlier]
+        built.clear()
+        result = pr.solve(other, "cycle", reuse=iter(earlier))
+        assert result.lower_bound == max(alone) and len(built) == 1
+        result.certificate.save(tmp_path / "proof.json")
+        assert pr.verify(other, tmp_path / "proof.json").lower_bound == result.lower_bound
+        winners.add(np.argmax(alone))
+    assert winners == {0, 2}
+
+
+def test_results_with_different_choices_each_get_their_own_model():
+    earlier = [pr.solve(NET.with_branch(1, rate_mva=300), "nf+"), solved(NET, "nf+")]
+    assert earlier[0].certificate.choices != earlier[1].certificate.choices
+    best = pr.solve(NET, "nf+", reuse=earlier).lower_bound
+    assert best == pytest.approx(solved(NET, "nf+").lower_bound)
+
+
+@pytest.mark.parametrize(
+    ("models", "cause"), [((), "at least one"), (("soc", "nf"), "multipliers of nf for soc")]
+)
+def test_every_result_in_a_list_must_fit(models, cause):
+    with pytest.raises(pr.CaseError, match=cause):
+        pr.solve(NET, "soc", reuse=[solved(NET, model) for model in models])

@@ -81,7 +81,7 @@ def test_compare_reads_a_source_once(monkeypatch):
 
 
 def test_ac_leaves_time_for_a_proof_of_infeasibility(monkeypatch):
-    def uses_all_its_time(net, settings, solver):
+    def uses_all_its_time(net, settings, solver, earlier):
         clock, spent = time.monotonic, settings.seconds_left
         monkeypatch.setattr(time, "monotonic", lambda: clock() + spent)
         return pr.Result(net, "ac", solver, "time_limit", no_solution(net))

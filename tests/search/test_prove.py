@@ -195,7 +195,7 @@ def test_a_model_that_would_not_fit_in_memory_is_skipped_and_named(monkeypatch):
 def test_a_lone_worker_keeps_time_for_the_relaxations_after_ac(monkeypatch):
     given = []
 
-    def hopeless(net, settings, solver):
+    def hopeless(net, settings, solver, earlier):
         given.append(settings.seconds_left)
         return nonlinear.AcOutcome()
 

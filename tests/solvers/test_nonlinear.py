@@ -8,7 +8,7 @@ from networks import RELAXATIONS, TABLES, edited, named, random_network, read, s
 import powerrelax as pr
 from powerrelax.cases import pglib_baseline
 from powerrelax.cases.case import Branch, Bus, Cost, Gen
-from powerrelax.models import ac
+from powerrelax.models import ac_arrays
 from powerrelax.network import physics
 from powerrelax.results import limits
 from powerrelax.results.ac import solve_ac
@@ -65,9 +65,9 @@ def test_a_wrong_point_from_the_solver_is_not_reported(monkeypatch, name, error)
 
 
 def test_a_model_that_forgot_its_limits_is_caught_by_the_physics(monkeypatch):
-    limits, unwatched = ac.branch_limits, np.zeros(len(NET.branch), bool)
+    build, unwatched = ac_arrays.build, np.zeros(len(NET.branch), bool)
     unlimited = nonlinear._limited_on(NET, unwatched)
-    monkeypatch.setattr(ac, "branch_limits", lambda m, net, *args: limits(m, unlimited, *args))
+    monkeypatch.setattr(ac_arrays, "build", lambda _, turns: build(unlimited, turns))
     result = pr.solve(NET, "ac")
     assert (result.status, result.objective) == ("failed", None)
     assert result.message == "no point found, not proven infeasible"
