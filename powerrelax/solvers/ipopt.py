@@ -95,7 +95,8 @@ def run_ipopt(
         seconds = settings.seconds_for_one_run
         if solver.version() >= (3, 14):
             options = options | {"max_wall_time": seconds}
-        lines = [f"{option} {value}\n" for option, value in options.items()]
+        known = (option for option in options if not option.startswith("feral"))
+        lines = [f"{option} {options[option]}\n" for option in known]
         (folder / "model.opt").write_text("".join(lines))
         try:
             answer = _run(solver.config.executable.path(), folder, seconds, settings.verbose)

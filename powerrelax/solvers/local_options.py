@@ -1,4 +1,4 @@
-"""Options for the local AC solvers. POUNCE and Ipopt know them by the same names."""
+"""Options for POUNCE and Ipopt. Those that begin with feral are for POUNCE's linear solver."""
 
 from typing import Any
 
@@ -21,6 +21,9 @@ ACCEPTABLE: Options = {
 }
 LOCAL: Options = {"tol": 1e-7, "bound_relax_factor": 0.0, "max_iter": 500} | ACCEPTABLE
 QUICK: Options = LOCAL | {"mu_strategy": "adaptive", "max_iter": 250}  # fewer steps, more failures
+# Where other runs follow a failure, the linear systems go unscaled, which saves an eighth of the
+# time. Starting well inside the limits saves a few iterations.
+FIRST_TRY: Options = QUICK | {"feral_scaling": "identity", "bound_push": 0.1, "bound_frac": 0.2}
 # A good start is moved only a little way from its limits. One that comes with multipliers needs
 # more room, or the first steps are short wherever another limit has begun to bind.
 PUSHES = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"

@@ -18,6 +18,7 @@ from powerrelax.solvers.ac_variables import (
     with_scaled_costs,
 )
 from powerrelax.solvers.local_options import (
+    FIRST_TRY,
     LOCAL,
     QUICK,
     TOLERANCE,
@@ -56,13 +57,13 @@ def solve_local(
     """
     if earlier and earlier.point:
         watched = starts.near_limits(net, earlier.point, NEAR) | (len(net.branch) < starts.LARGE)
-        found = _with_few_limits(net, earlier, watched, settings, solver, QUICK | WARM)
+        found = _with_few_limits(net, earlier, watched, settings, solver, FIRST_TRY | WARM)
         if found.converged:
             return found
     found = AcOutcome()
     if guess := starts.convex_guess(net, settings):
         start, watched = guess
-        found = _with_few_limits(net, AcOutcome(start), watched, settings, solver, QUICK)
+        found = _with_few_limits(net, AcOutcome(start), watched, settings, solver, FIRST_TRY)
     if not found.converged:
         found = solve_from(net, starts.flat(net), settings, solver)
     stored = starts.stored(net)
@@ -142,7 +143,7 @@ def _with_few_limits(
             break
         if is_feasible(net, last.point):
             return last
-        watched, options = watched | starts.near_limits(net, last.point, NEAR), QUICK | WARM
+        watched, options = watched | starts.near_limits(net, last.point, NEAR), FIRST_TRY | WARM
     return AcOutcome()
 
 

@@ -82,7 +82,7 @@ def convex_guess(net: Network, settings: Settings) -> tuple[Point, Mask] | None:
         found = run_clarabel(program, replace(settings, verbose=False), **tunings.ROUGH)
         if found.termination == "solved":
             point = relaxed_point(net, program.values(found.x))
-            return relaxed(net, point), near_limits(net, point, 0.6)
+            return relaxed(net, point), near_limits(net, point, 0.7)
     return None
 
 
