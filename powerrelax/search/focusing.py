@@ -31,11 +31,7 @@ from powerrelax.search.subproblems import (
 from powerrelax.search.workers import Chain
 
 LARGE = 1500  # buses; on fewer, the whole of star takes only seconds
-SHARES = (
-    0.04,
-    0.08,
-    0.24,
-)  # of the buses that each round takes; a few stars add little to kvl's time
+SHARES = 0.04, 0.08, 0.24  # of the buses, in each round; the first adds little to the time of kvl
 NEIGHBOURS = 2  # for each bus that is taken for its own score
 ACCURACY = 0.02  # of a bound, as a share of the gap that was asked for,
 FINEST, COARSEST = 3e-6, 1e-3  # but within these shares of the cost
@@ -57,14 +53,15 @@ class Focus:
         buses are worth at least what the bound still lacks.
         """
         record = self.record
+        of_cost = np.clip(ACCURACY * record.gap_percent / 100, FINEST, COARSEST)
         for share in SHARES:
             added = np.setdiff1d(around_best(record.net, self.worth, share), self.buses)
-            if len(self.buses) and self.worth[added].sum() / 2 <= must_promise * self._lack():
+            promise = self.worth[added].sum() / 2  # a branch counts at both of its buses
+            if len(self.buses) and promise <= (self._lack() if must_promise else 0):
                 return
             self.buses = np.union1d(self.buses, added)
-            accuracy = np.clip(ACCURACY * record.gap_percent / 100, FINEST, COARSEST)
             yield (
-                partial(_solve, record.net, self.buses, accuracy * record.cost_scale),
+                partial(_solve, record.net, self.buses, of_cost * record.cost_scale),
                 self._receive,
             )
 
