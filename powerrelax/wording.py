@@ -9,6 +9,11 @@ def gap_percent(cost: float | None, bound: float | None) -> float | None:
     return 100 * (cost - bound) / abs(cost) if cost and bound is not None else None
 
 
+def excess_percent(cost: float, bound: float) -> float | None:
+    """The most that a cost can be above the optimum, in per cent. It needs a positive bound."""
+    return 100 * max(cost - bound, 0) / bound if bound > 0 else None
+
+
 def cent_below(bound: Any) -> Any:
     """Round down to two decimals, so that the printed number is still a lower bound."""
     return bound * 100 // 1 / 100

@@ -73,13 +73,13 @@ class AcModel:
 def build(net: Network, turns: Floats) -> AcModel:
     """The model, in which the angles across each zero-impedance branch differ by its ``turns``."""
     bus, gen, branch, cost_p, cost_q = net.bus, net.gen, net.branch, net.cost_p, net.cost_q
-    angle = np.where(np.isin(np.arange(len(bus)), net.reference), 0, np.inf)
+    is_reference = np.isin(np.arange(len(bus)), net.reference)
     # A zero-impedance branch that closes a cycle of them carries no flow unless it has a rating.
     carries = zero_impedance.spanning(net) | np.isfinite(branch.rating)
     through = np.where(carries, np.inf, 0)[branch.zero_impedance]
     variables = {
         "vm": Variables(bus.vmin, bus.vmax),
-        "va": Variables(-angle, angle),
+        "va": Variables(np.where(is_reference, 0, -np.inf), np.where(is_reference, 0, np.inf)),
         "through_real": Variables(-through, through),
         "through_imag": Variables(-through, through),
         "pg": Variables(gen.pmin, gen.pmax, cost_p.linear, cost_p.quadratic),

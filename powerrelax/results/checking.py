@@ -23,7 +23,7 @@ from powerrelax.results.verdict import Check
 from powerrelax.solvers.local_options import TOLERANCE
 from powerrelax.solvers.power_flow import run_power_flow, set_points_as_point
 from powerrelax.solvers.rounding import without_tiny_impedances
-from powerrelax.wording import gap_percent, listed
+from powerrelax.wording import excess_percent, gap_percent, listed
 
 USUAL_BASE = 100  # MVA
 NO_CONVERGENCE = (
@@ -185,8 +185,7 @@ def _with_bound(found: Check, result: Result, tolerance: float) -> Check:
         return replace(found, message=result.message)
     if found.cost < bound:
         found = replace(found, message=f"{passes}, which lets it cost less than any exact one")
-    gap = gap_percent(found.cost, bound)
-    excess = 100 * max(found.cost - bound, 0) / bound if bound > 0 else None
+    gap, excess = gap_percent(found.cost, bound), excess_percent(found.cost, bound)
     return replace(found, lower_bound=bound, gap_percent=gap, excess_percent=excess)
 
 

@@ -16,6 +16,7 @@ from powerrelax.proofs.certificate import Certificate
 from powerrelax.results.diagnosis import Diagnosis
 from powerrelax.results.limits import binding_table, price_table
 from powerrelax.results.solution import Solution
+from powerrelax.solvers import ac_variables
 from powerrelax.wording import cent_below, in_words, summary_html
 
 Status = Literal[
@@ -203,7 +204,9 @@ class Result:
         - ``unit``: the unit of that price, such as ``"$/h per MVA"``.
         - ``saving``: the price times 1 % of the limit, in the network's ``cost_unit``.
         """
-        return price_table(self.network, self._solution.point, self._solution.shadow_prices)
+        multipliers = self._solution.multipliers
+        prices = ac_variables.shadow_prices(self.network, multipliers) if multipliers else {}
+        return price_table(self.network, self._solution.point, prices)
 
     def solved_case(self) -> Case:
         """The case with the AC operating point stored in it, which :func:`read_case` accepts."""

@@ -12,7 +12,6 @@ from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point, relaxed_point
 from powerrelax.proofs.program import Program
 from powerrelax.results.limits import NEAR, Key, touched, with_set_points
-from powerrelax.solvers.ac_variables import shadow_prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +22,13 @@ class Solution:
         point: The voltages, outputs and flows.
         prices: The active and the reactive marginal price at each bus.
         priced: For a convex model, the limits that have a nonzero multiplier.
-        shadow_prices: For the AC model, what loosening each limit saves.
-        multipliers: For the AC model, all that the solver gave, from which a later solve can start.
+        multipliers: For the AC model, all of them. They give shadow prices, and a later start.
         cone_slack: For a model with squared currents, by how much each exceeds ``|S|² / |V|²``.
     """
 
     point: Point
     prices: Floats
     priced: dict[Key, Mask] = field(default_factory=dict)
-    shadow_prices: dict[Key, Floats] = field(default_factory=dict)
     multipliers: Values = field(default_factory=dict)
     cone_slack: Floats | None = None
 
@@ -59,8 +56,7 @@ def ac_solution(net: Network, point: Point, multipliers: Values) -> Solution:
         return replace(no_solution(net), point=point)
     prices = np.array([multipliers["p_balance"], multipliers["q_balance"]])
     prices[:, ~has_balance(net)] = np.nan
-    limits = shadow_prices(net, multipliers)
-    return Solution(point, prices, shadow_prices=limits, multipliers=multipliers)
+    return Solution(point, prices, multipliers=multipliers)
 
 
 def solution_of(net: Network, program: Program, x: Floats, z: Floats) -> Solution:

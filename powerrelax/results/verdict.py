@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from powerrelax.results.result import Result
-from powerrelax.wording import bulleted, cent_below, listed
+from powerrelax.wording import bulleted, cent_below, excess_percent, listed
 
 NEAR_MISS = 1e-2  # up to this violation, the verdict mentions the tolerance
 
@@ -162,11 +162,9 @@ def _repair(found: Check, unit: str) -> Iterator[str]:
 def _above_optimum(found: Check, cost: float, unit: str) -> str:
     """How much this cost can exceed the optimum, rounded up."""
     assert found.lower_bound is not None
-    excess = max(cost - found.lower_bound, 0)
-    if found.lower_bound > 0:
-        excess, excess_unit = 100 * excess / found.lower_bound, "%"
-    else:
-        excess_unit = unit
+    excess, excess_unit = excess_percent(cost, found.lower_bound), "%"
+    if excess is None:
+        excess, excess_unit = max(cost - found.lower_bound, 0), unit
     distance = f"{math.ceil(100 * excess) / 100:.2f} {excess_unit}"
     return f"It is at most {distance} above the optimum: {_proves(found, unit)}."
 

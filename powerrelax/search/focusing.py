@@ -10,13 +10,12 @@ import pickle
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from powerrelax.models import Choices, star
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Indices
-from powerrelax.proofs.certificate import Certificate
+from powerrelax.network.topology import graph_of
 from powerrelax.proofs.chain import ModelSpec, rectangles_of
 from powerrelax.results.result import Result
 from powerrelax.search.record import Record
@@ -79,9 +78,8 @@ class Focus:
         )
         if found.value > -math.inf:
             steps = (found.finding.as_step(ModelSpec("star", choices)),)
-            certificate = Certificate(net, None if found.value == math.inf else found.value, steps)
-            step = f"star at {len(choices['stars'])} buses"
-            self.record.add_bound(step, certificate, found.diagnosis)
+            name = f"star at {len(choices['stars'])} buses"
+            self.record.add_bound(name, found.certificate(net, steps), found.diagnosis)
 
 
 def around_best(net: Network, scores: Floats, share: float) -> Indices:
@@ -93,7 +91,7 @@ def around_best(net: Network, scores: Floats, share: float) -> Indices:
     count = math.ceil(share * size / (1 + NEIGHBOURS))
     best = np.argsort(-scores, kind="stable")[:count]
     length = np.sqrt(net.branch.z[pairs.branch]) + 1e-9  # a length of zero would mean no branch
-    graph = sp.csr_matrix((length, (pairs.f, pairs.t)), shape=(size, size))
+    graph = graph_of(size, pairs.f, pairs.t, length)
     distance = dijkstra(graph, directed=False, indices=best, min_only=True)
     return np.argsort(distance, kind="stable")[: (1 + NEIGHBOURS) * count]
 

@@ -15,6 +15,7 @@ from powerrelax.models.roles import BALANCE
 from powerrelax.network import Network, physics
 from powerrelax.network.parts import Complexes, Floats, Indices
 from powerrelax.network.physics import Point
+from powerrelax.proofs.certificate import Certificate
 from powerrelax.proofs.chain import ModelSpec, Side, Step, VoltageBound, bound_of, margin_of
 from powerrelax.proofs.packing import Packed
 from powerrelax.proofs.program import Program
@@ -73,6 +74,10 @@ class CostBound:
     seconds: float
     optimum: Optimum | None
     diagnosis: Diagnosis | None
+
+    def certificate(self, net: Network, steps: tuple[Step, ...]) -> Certificate:
+        """The certificate of this bound, whose own step is the last of these."""
+        return Certificate(net, None if self.value == math.inf else self.value, steps)
 
 
 @dataclass(frozen=True)

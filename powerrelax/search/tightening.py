@@ -13,7 +13,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from powerrelax.proofs.certificate import Certificate
 from powerrelax.proofs.chain import (
     ModelSpec,
     VoltageBound,
@@ -240,6 +239,5 @@ class Tightening:
     def report(self, spec: ModelSpec, found: CostBound) -> None:
         """Give the record a certificate, with the steps that this bound depends on."""
         steps = pruned([*self.proven.steps, found.finding.as_step(spec)])
-        claim = None if found.value == math.inf else found.value
         name = f"{spec.name} with tightened bounds" if len(steps) > 1 else spec.name
-        self.record.add_bound(name, Certificate(self.record.net, claim, steps), found.diagnosis)
+        self.record.add_bound(name, found.certificate(self.record.net, steps), found.diagnosis)

@@ -125,5 +125,4 @@ def _solve(
         print(f"POUNCE ended after {info['iter_count']} iterations: {ending}")
     found = callbacks.by_variable(info["mult_x_L"] - info["mult_x_U"])
     found |= callbacks.by_row(-info["mult_g"])
-    values = callbacks.by_variable(x + 0.0)  # or a reference angle would be shown as -0.0
-    return Reply(info["status"] in CONVERGED, values, found)
+    return Reply(info["status"] in CONVERGED, callbacks.by_variable(x), found)
