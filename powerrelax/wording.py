@@ -4,14 +4,21 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 
-def gap_percent(cost: float | None, bound: float | None) -> float | None:
-    """The optimality gap as the paper defines it: cost less bound, as a percentage of the cost."""
-    return 100 * (cost - bound) / abs(cost) if cost and bound is not None else None
+def gap_percent(cost: float | None, bound: float | None, small_cost: float = 0) -> float | None:
+    """The optimality gap as the paper defines it: cost less bound, as a percentage of the cost.
+
+    A cost near zero is mostly rounding, so the percentage is never one of less than ``small_cost``.
+    """
+    if cost is None or bound is None:
+        return None
+    if scale := max(abs(cost), small_cost):
+        return 100 * (cost - bound) / scale
+    return 0.0 if bound == 0 else None
 
 
-def excess_percent(cost: float, bound: float) -> float | None:
-    """The most that a cost can be above the optimum, in per cent. It needs a positive bound."""
-    return 100 * max(cost - bound, 0) / bound if bound > 0 else None
+def excess_percent(cost: float, bound: float, small_cost: float) -> float | None:
+    """The most that a cost can be above the optimum, in per cent, if the bound is well above 0."""
+    return 100 * max(cost - bound, 0) / bound if bound > small_cost else None
 
 
 def cent_below(bound: Any) -> Any:
@@ -29,6 +36,11 @@ def in_words(
         "gap": gap is not None and f"{-(round(-gap * 1e4, 6) // 1) / 1e4:z.4f} %",
     }
     return {name: text for name, text in words.items() if text}
+
+
+def undecided(cause: str, advice: str) -> str:
+    """What to say if a solver has found neither an operating point nor a proof that none exists."""
+    return f"{cause}, so it is undecided whether a dispatch exists; try {advice}"
 
 
 def unfinished(status: str, lower_bound: float | None) -> bool:

@@ -29,6 +29,14 @@ Cost = IntEnum("Cost", "MODEL STARTUP SHUTDOWN NCOST FIRST", start=0)
 VaryingLoad = IntEnum("VaryingLoad", "IP IQ YP YQ", start=0)
 EndShunt = IntEnum("EndShunt", "G_FROM B_FROM G_TO B_TO", start=0)
 
+# The columns that MATPOWER adds to the tables of a solved case.
+RESULT_COLUMNS = {
+    "bus": "LAM_P LAM_Q MU_VMAX MU_VMIN",
+    "gen": "MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
+    "branch": "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
+    "dcline": "MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT",
+}
+
 # The arrays that a case may have beyond MATPOWER's. Each is empty, or has one entry for each row
 # of a table. The second value is the entry that an empty array stands for.
 OPTIONAL: dict[str, tuple[str, float | tuple[float, ...]]] = {
@@ -90,6 +98,8 @@ class Case:
             of 1 on every MW.
         filled_voltage_limits: The lowest and highest voltage that the user gave, if any bus took
             them in place of missing limits.
+        results: In a solved case, the further columns of MATPOWER's results for each table, and
+            the cost ``f``. They are written with the case, and no network keeps them.
     """
 
     name: str
@@ -111,6 +121,7 @@ class Case:
     non_load: Table = field(default_factory=lambda: np.empty((0, 2)))
     has_costs: bool = True
     filled_voltage_limits: tuple[float, float] | None = None
+    results: Mapping[str, Table] = field(default_factory=dict)
 
     @property
     def is_priced(self) -> bool:

@@ -42,7 +42,7 @@ def load_case(
     kinds = flow_limit or case.flow_limit
     if isinstance(kinds, tuple) and len(set(kinds)) < 2:
         kinds = kinds[0] if kinds else "power"
-    return replace(case, flow_limit=kinds, notes=tuple(dict.fromkeys(notes)))
+    return replace(case, flow_limit=kinds, notes=tuple(dict.fromkeys(notes)), results={})
 
 
 def _unchecked(source: Source, voltage_limits: VoltageLimits | None) -> tuple[Case, Origin]:

@@ -6,8 +6,10 @@ import re
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from powerrelax.cases import extras
-from powerrelax.cases.case import Case, Table
+from powerrelax.cases.case import RESULT_COLUMNS, Case, Table
 from powerrelax.cases.load import Source, load_case
 from powerrelax.cases.tables import LAYOUT
 from powerrelax.cases.unmodelled import implied
@@ -56,12 +58,20 @@ def case_text(case: Case, path: str | os.PathLike[str]) -> str:
     lines += [_comment(f"Note: {note}") for note in case.notes]
     lines += ["mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
     for key, table in _tables(case).items():
-        lines += ["", "%\t" + "\t".join(column.name for column in LAYOUT[key][0])]
+        names = [column.name for column in LAYOUT[key][0]]
+        names += RESULT_COLUMNS[key].split() if key in case.results else []
+        lines += ["", "%\t" + "\t".join(names)]
         if len(table):
             rows = ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
             lines += [f"mpc.{key} = [", *rows, "];"]
         else:
             lines.append(f"mpc.{key} = zeros(0, {table.shape[1]});")
+    if "f" in case.results:
+        lines += [
+            "",
+            "% The cost of this dispatch.",
+            f"mpc.f = {_number(case.results['f'].item())};",
+        ]
     if extras.any_in(case) or implied(case):
         lines += ["", "% Only powerrelax reads this: what MATPOWER's tables cannot hold."]
         lines.append(f"mpc.{extras.FIELD} = '{extras.encoded(case)}';")
@@ -74,6 +84,8 @@ def _matfile(case: Case) -> bytes:
     buffer = io.BytesIO()
     fields = {"version": "2", "baseMVA": float(case.base_mva), **_tables(case)}
     fields[extras.FIELD] = extras.encoded(case)  # always: it tells this file from PYPOWER's
+    if "f" in case.results:
+        fields["f"] = case.results["f"]
     savemat(buffer, {"mpc": fields})
     return buffer.getvalue()
 
@@ -81,6 +93,8 @@ def _matfile(case: Case) -> bytes:
 def _tables(case: Case) -> dict[str, Table]:
     """The three tables that every case has, and any other that has rows."""
     tables = {key: getattr(case, key) for key in LAYOUT} | {"bus": extras.written_buses(case)}
+    for key in tables.keys() & case.results.keys():
+        tables[key] = np.hstack([tables[key], case.results[key]])
     return {k: t for k, t in tables.items() if len(t) or k in ("bus", "gen", "branch")}
 
 

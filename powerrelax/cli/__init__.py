@@ -13,7 +13,7 @@ from powerrelax.cli.arguments import parser, split_voltage_limits
 from powerrelax.cli.commands import BAD_INPUT, CLOSED_PIPE, FAILED, INTERRUPTED, Response
 from powerrelax.cli.outputs import check_outputs, save
 from powerrelax.errors import CaseError
-from powerrelax.process import Pool, deadline
+from powerrelax.process import Crash, Pool, deadline
 from powerrelax.tables.formats import printable, to_json
 
 __all__ = ["main"]
@@ -53,7 +53,10 @@ def _answer(words: list[str]) -> int:
         text, document = "", {"error": str(error)}
         if isinstance(error, TimeoutError):
             document["status"] = "time_limit"
-        _say(f"error: {error}", sys.stderr)
+        if isinstance(error, TimeoutError | Crash):
+            advice = "a longer --time-limit" if isinstance(error, TimeoutError) else "another model"
+            document["error"] += f", so the question is undecided; try {advice}"
+        _say(f"error: {document['error']}", sys.stderr)
     _say(to_json(document) if args.json else text, sys.stdout)
     return code
 

@@ -14,6 +14,7 @@ from powerrelax.wording import cent_below, in_words, listed, unfinished
 
 DONE, FAILED, BAD_INPUT, INFEASIBLE = range(4)
 INTERRUPTED, CLOSED_PIPE = 130, 141  # as a shell reports them
+EXACT = "its point is a feasible dispatch"
 
 
 class Response(NamedTuple):
@@ -51,7 +52,8 @@ def solve(args: Namespace) -> Response:
         files |= figure_file(pr.plot_network(result), args.plot)
     code = _code(result.status, result.lower_bound)
     answered = code != FAILED or (result.model == "ac" and result.objective is not None)
-    tables = {name: getattr(result, name) for name in (*TABLES, "binding")} if args.json else {}
+    shown = (*TABLES, "binding", "shadow_prices") if args.json else ()
+    tables = {name: getattr(result, name) for name in shown}
     return Response(_report(result, summary), summary | plain(tables), code, files, answered)
 
 
@@ -93,12 +95,14 @@ def compare(args: Namespace) -> Response:
     codes = [_code(row["status"], row["lower_bound"]) for row in records]
     seconds = rows["seconds"].map("{:.3f} s".format)
     shown = rows.assign(lower_bound=cent_below(rows["lower_bound"]), seconds=seconds)
-    text = to_text(shown.drop(columns="caveat", errors="ignore"))
+    text = to_text(shown.drop(columns=["caveat", "message"], errors="ignore"))
     text += f"\n\nCosts are in {net.cost_unit}."
     if rows["gap_percent"].notna().any():
         text += " A gap is how far the proven bound lies below the cost of ac."
     if INFEASIBLE in codes:
         text += "\nThe network is proven infeasible; `powerrelax solve` says why."
+    elif "message" in rows:
+        text += "".join(f"\n{model}: {said}." for model, said in rows["message"].items() if said)
     if "dc" in rows.index:
         text += "\ndc is an approximation: it bounds nothing."
     point = any(row["model"] == "ac" and row["objective"] is not None for row in records)
@@ -125,6 +129,7 @@ def check(args: Namespace) -> Response:
         document["repaired"] |= plain(tables)
     needs_bound = report.feasible or args.repair
     failed = (needs_bound and report.lower_bound is None) or (args.repair and not repaired)
+    failed |= report.verdict == "undecided" and not repaired
     code = INFEASIBLE if args.repair and report.proven_infeasible else FAILED if failed else DONE
     return Response(str(report), document, code, files, answered=repaired is not None)
 
@@ -159,7 +164,9 @@ def study(args: Namespace) -> Response:
     text = to_text(summary.loc[args.models])
     text += f"\n\n{args.table}: {len(new)} new rows, {len(rows) - len(new)} kept."
     if any(short):
-        text += " --retry redoes the unfinished ones."
+        text += (
+            " The unfinished ones are undecided; --retry redoes them, with any new --time-limit."
+        )
     if partial := rows["case"][rows["left_out"] != ""].unique().tolist():
         text += f"\nThe results for {listed(partial)} leave out data; see the column left_out."
     return Response(text, {"out": str(args.table), "new_rows": len(new), "rows": rows})
@@ -198,6 +205,7 @@ def _report(answer: "pr.Result | pr.Proof", summary: dict[str, Any]) -> str:
         "message": answer.message,
         "widened_branches": summary.get("widened_branches") or None,
         "rank_one": summary.get("rank_one"),
+        "exact": EXACT if summary.get("is_dispatch") and summary["model"] != "ac" else None,
         "caveat": answer.caveat,
     }
     return _lines(facts) + (f"\n\n{answer.diagnosis}" if answer.diagnosis else "")

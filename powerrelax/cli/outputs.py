@@ -14,13 +14,14 @@ from powerrelax.files import own_case, require_writable, write_together
 from powerrelax.tables.formats import to_csv, to_json
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
     from powerrelax import Proof, Result
 
 TABLES = ("buses", "generators", "branches", "dc_lines")
-SUMMARY, SOLVED, HISTORY = "result.json", "solved.m", "history.csv"
-IN_FOLDER = (SUMMARY, SOLVED, HISTORY, *(f"{name}.csv" for name in TABLES))
+SUMMARY, SOLVED, HISTORY, LIMITS = "result.json", "solved.m", "history.csv", "limits.csv"
+IN_FOLDER = (SUMMARY, SOLVED, HISTORY, LIMITS, *(f"{name}.csv" for name in TABLES))
 FIGURES = (".png", ".svg", ".pdf")
 Files = dict[Path, str | bytes]
 
@@ -42,7 +43,7 @@ def check_outputs(args: Namespace) -> None:
         if any(target in other.parents for other in targets):
             raise CaseError(f"cannot write {path}: it is the folder of another output")
         if args.out and path == args.out / SOLVED and args.model != "ac" and not args.repair:
-            continue  # a relaxation does not write it, so it may be the input
+            continue  # a relaxation leaves it as it is if it is the input
         if kind := _as_input(path, args):
             raise CaseError(f"cannot write {path}: it is the input {kind}")
         require_writable(path)
@@ -57,12 +58,21 @@ def files_of(answer: "Result | Proof", summary: dict[str, Any], args: Namespace)
     result: Any = getattr(answer, "ac", answer)  # a proof holds the result of its dispatch
     if args.certificate and answer.certificate:
         files[args.certificate] = certificate_text(answer.certificate)
-    if args.out and result.model == "ac" and result.objective is not None:
+    if args.out and result.is_dispatch and not _as_input(args.out / SOLVED, args):
         files[args.out / SOLVED] = case_text(result.solved_case(), SOLVED)
     if args.out:
         files |= {args.out / f"{name}.csv": to_csv(getattr(result, name)) for name in TABLES}
+        files[args.out / LIMITS] = to_csv(_limits(result))
         files[args.out / SUMMARY] = to_json(summary) + "\n"
     return files
+
+
+def _limits(result: "Result") -> "pd.DataFrame":
+    """The limits that have a shadow price, and then the others that bind."""
+    import pandas as pd
+
+    both = pd.concat([result.shadow_prices, result.binding])
+    return both.drop_duplicates(["element", "id", "limit"]).set_index(["element", "id"])
 
 
 def figure_file(ax: "Axes", path: Path) -> Files:
@@ -104,7 +114,8 @@ def _written_earlier(folder: Path) -> list[str]:
     with suppress(OSError, ValueError, KeyError, TypeError):
         summary = json.loads((folder / SUMMARY).read_bytes())
         names = [HISTORY] if "reached" in summary else []  # only prove has that key
-        if summary["objective"] is not None and (names or summary["model"] == "ac"):
+        is_dispatch = names or summary["model"] == "ac" or summary.get("is_dispatch")
+        if summary["objective"] is not None and is_dispatch:
             names.append(SOLVED)
         return names
     return []

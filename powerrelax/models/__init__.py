@@ -1,7 +1,7 @@
 """The models. Each takes a network and returns variables, constraints and a cost."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -28,6 +28,7 @@ class Entry:
         proves_up_to: The most buses on which it is asked for a proof when ``ac`` finds nothing.
         falls_back_on: A weaker model that is no part of this one. Its bound is used if it beats
             that of an inaccurate solve.
+        weaker: The next weaker model. Where a variable has no finite range, it may prove more.
     """
 
     module: str
@@ -38,34 +39,64 @@ class Entry:
     explained_by: str | None = None
     proves_up_to: float = 0
     falls_back_on: str | None = None
+    weaker: str | None = None
 
 
 MODELS = {  # the relaxations stand in order of their cost
     "cp": Entry("cp", "Copper plate", flows_freely=True, explained_by="nf", proves_up_to=math.inf),
     "th": Entry("th", "Taylor-Hover"),
-    "nf": Entry("nf", "Network flow", flows_freely=True, proves_up_to=math.inf),
-    "nf+": Entry("nf_plus", "Network flow with cuts", choices=("typical_flow",)),
-    "soc": Entry("soc", "Second-order cone"),
-    "soc+": Entry("soc_plus", "Second-order cone with cuts", proves_up_to=math.inf),
-    "qc": Entry("qc", "Quadratic convex"),
-    "kvl": Entry("kvl", "Kirchhoff's voltage law", choices=("cycles",)),
-    "cycle": Entry("cycle", "Cycle triangles", choices=("blocks", "spread"), proves_up_to=15_000),
+    "nf": Entry("nf", "Network flow", flows_freely=True, proves_up_to=math.inf, weaker="cp"),
+    "nf+": Entry("nf_plus", "Network flow with cuts", choices=("typical_flow",), weaker="nf"),
+    "soc": Entry("soc", "Second-order cone", weaker="nf"),
+    "soc+": Entry("soc_plus", "Second-order cone with cuts", proves_up_to=math.inf, weaker="soc"),
+    "qc": Entry("qc", "Quadratic convex", weaker="soc+"),
+    "kvl": Entry("kvl", "Kirchhoff's voltage law", choices=("cycles",), weaker="soc+"),
+    "cycle": Entry(
+        "cycle", "Cycle triangles", choices=("blocks", "spread"), proves_up_to=15_000, weaker="soc+"
+    ),
     "star": Entry(
         "star",
         "Kirchhoff's two laws",
         choices=("cycles", "blocks", "spread", "stars"),
         falls_back_on="cycle",
+        weaker="kvl",
     ),
-    "sdp": Entry("sdp", "Semidefinite", choices=("blocks", "spread"), proves_up_to=500),
+    "sdp": Entry(
+        "sdp", "Semidefinite", choices=("blocks", "spread"), proves_up_to=500, weaker="soc+"
+    ),
     "dc": Entry("dc", "DC approximation", is_relaxation=False),
     "ac": Entry("ac", "AC power flow", is_relaxation=False),
 }
+
+# The variables that change with the MVA base: 1 for a power, and 2 for a product of two currents.
+POWERS = {
+    **dict.fromkeys(["pg", "qg", "p_from", "q_from", "p_to", "q_to", "low_p", "low_q"], 1),
+    **dict.fromkeys(["current", "active_current", "low_current"], 2),
+    **dict.fromkeys(["cross_real", "cross_imag", "total_real", "total_imag"], 2),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The call of :func:`build` that made a variable, and the model as that call returned it."""
+
+    net: "Network"
+    name: str
+    choices: Choices
+    model: "Model"
 
 
 def entry(model: str) -> Entry:
     if not isinstance(model, str) or model not in MODELS:
         raise CaseError(f"there is no model {model!r}; the models are {', '.join(MODELS)}")
     return MODELS[model]
+
+
+def stand_ins(model: str | None) -> list[str]:
+    """This model, and those whose certificate a result of it may hold."""
+    if model is None:
+        return []
+    return [model, *stand_ins(MODELS[model].falls_back_on), *stand_ins(MODELS[model].weaker)]
 
 
 def build(net: "Network", model: str) -> "Model":
@@ -96,7 +127,16 @@ def build(net: "Network", model: str) -> "Model":
     net = as_network(net)
     if model == "ac":
         raise CaseError("ac is not convex, so it has no CVXPY form; build a relaxation instead")
-    return with_products(net, build_with(net, model, choose(net, model)))
+    choices = choose(net, model)
+    origin = Origin(net, model, choices, build_with(net, model, choices))
+    for variable in origin.model.variables.values():
+        vars(variable)["origin"] = origin
+    copy = replace(
+        origin.model,
+        variables=dict(origin.model.variables),
+        constraints=list(origin.model.constraints),
+    )
+    return with_products(net, copy)
 
 
 def choose(net: "Network", model: str) -> Choices:

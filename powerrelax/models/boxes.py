@@ -5,6 +5,7 @@ exception is harmless. Power can circulate without limit in a cycle of unrated z
 branches. There the bounds hold for the point without that circulation, which has the same cost.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import cvxpy as cvx
@@ -15,6 +16,7 @@ from powerrelax.network.parts import Floats
 from powerrelax.network.topology import components, first_of_each
 
 Range = tuple[Floats, Floats]
+HIGH_VOLTAGE = 10.0  # p.u.; an estimate takes no higher voltage limit seriously
 
 
 class Box(NamedTuple):
@@ -166,7 +168,8 @@ def typical_flow(net: Network) -> Floats:
     It also places the tangent planes of ``nf+``. Certificates of version 1 do not store those, so
     this formula must not change.
     """
-    load = np.hypot(*largest_demands(net))
+    bus = replace(net.bus, vmax=net.bus.vmax.clip(max=HIGH_VOLTAGE))
+    load = np.hypot(*largest_demands(replace(net, bus=bus)))
     return np.minimum(0.6 * max_flow(net), min(load.sum(), 3 * load.max()) or 1).clip(1e-8)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from powerrelax.models.blocks import Products
 from powerrelax.models.ends import Ends
+from powerrelax.network import Network
 from powerrelax.network.parts import Floats, Indices
 from powerrelax.network.topology import components, edges_between, first_of_each
 
@@ -35,6 +36,14 @@ def groups_of(ends: Ends, centres: Indices, w: Products) -> Groups:
     number = components(len(chosen), a[elsewhere], b[elsewhere])
     bus = ends.bus[chosen[first_of_each(number)]]
     return Groups(chosen, number, bus, chosen[every_two(number)])
+
+
+def sort_key(net: Network, sizes: Floats) -> Floats:
+    """Sizes that decide the order of a model's rows, without the digits that processors differ in.
+
+    Certificates up to version 3 rest on the order of the exact sizes.
+    """
+    return sizes if net._sorts_exactly else sizes.astype(np.float32).astype(float)
 
 
 def by_owner(owner: Indices, key: Floats | Indices) -> list[Indices]:

@@ -25,7 +25,7 @@ from powerrelax.models.ends import (
     has_known_current,
     injection_of,
 )
-from powerrelax.models.groups import Groups, by_owner, every_two, groups_of
+from powerrelax.models.groups import Groups, by_owner, every_two, groups_of, sort_key
 from powerrelax.models.roles import Role, with_role
 from powerrelax.models.shared import Constraints, Model
 from powerrelax.network import Network
@@ -73,8 +73,8 @@ def build(net: Network, choices: Choices) -> Model:
     more, inherited = kvl.kirchhoffs_laws(net, v, ends, injection, choices["cycles"])
     added = [
         *blocks.constraints_on(w, choices),
-        *group_matrices(u, ends, injection, groups, _scaled(1 / totals.typical, k_of_u)),
-        *star_matrices(t, ends, totals, injection, injected),
+        *group_matrices(net, u, ends, injection, groups, _scaled(1 / totals.typical, k_of_u)),
+        *star_matrices(net, t, ends, totals, injection, injected),
         *one_value_for_each_product(u, ends, *groups.pairs),
         *injected_current_limits(net, t, injection, injected, centres),
     ]
@@ -136,7 +136,7 @@ def total_currents(
 
 
 def group_matrices(
-    u: Products, ends: Ends, injection: Injection, groups: Groups, total: sp.csr_array
+    net: Network, u: Products, ends: Ends, injection: Injection, groups: Groups, total: sp.csr_array
 ) -> Constraints:
     """The products of a bus's voltage and one group's currents form a semidefinite matrix.
 
@@ -153,7 +153,7 @@ def group_matrices(
     is_alone = np.bincount(groups.bus)[groups.bus] == 1
     total_is_zero = is_alone & (injection.most[groups.bus] == 0)
     constraints = []
-    for arms in by_owner(groups.number, abs(injection.weight[k]) * ends.typical[k]):
+    for arms in by_owner(groups.number, sort_key(net, abs(injection.weight[k]) * ends.typical[k])):
         # These groups have n ends each. A row of ``arms`` lists them, the largest current last.
         group, n = groups.number[arms[:, 0]], arms.shape[1]
         voltage, its_total = group, first_total + group
@@ -177,7 +177,12 @@ def group_matrices(
 
 
 def star_matrices(
-    t: Products, ends: Ends, totals: Currents, injection: Injection, injected: sp.csr_array
+    net: Network,
+    t: Products,
+    ends: Ends,
+    totals: Currents,
+    injection: Injection,
+    injected: sp.csr_array,
 ) -> Constraints:
     """The real parts of the products of V, jV and the totals K form a semidefinite matrix.
 
@@ -192,7 +197,7 @@ def star_matrices(
     first_turned, first_injected, first_total = size, 2 * size, 3 * size  # rows of ``vectors``
 
     constraints = []
-    for groups in by_owner(totals.bus, totals.typical):
+    for groups in by_owner(totals.bus, sort_key(net, totals.typical)):
         # These buses have n groups each. A row of ``groups`` lists them, the largest total last.
         bus, n = totals.bus[groups[:, 0]], groups.shape[1]
         voltages, its_injection = np.c_[bus, first_turned + bus], first_injected + bus

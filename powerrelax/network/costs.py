@@ -7,6 +7,8 @@ import numpy as np
 from powerrelax.cases.case import PIECEWISE, POLYNOMIAL, Case, Cost, Table
 from powerrelax.network.parts import DcLines, Floats, Generators, Indices, Part
 
+REMOTE_MW = 1e10  # a curve is extended to a larger limit as if there were none
+
 
 @dataclass(frozen=True, eq=False)
 class Costs(Part):
@@ -51,7 +53,9 @@ def cost_rows(case: Case) -> Table:
     return np.pad(case.gencost, [(0, 0), (0, max(Cost.FIRST + 3 - case.gencost.shape[1], 0))])
 
 
-def cost_tables(case: Case, gen: Generators, dc: DcLines) -> tuple[Table, Table, Floats]:
+def cost_tables(
+    case: Case, gen: Generators, dc: DcLines, base_mva: float
+) -> tuple[Table, Table, Floats]:
     """A row of active cost and a row of reactive cost for each generator and DC line end.
 
     The third value is the MW in each of these rows that correspond to an output of 1 p.u. It is
@@ -66,7 +70,7 @@ def cost_tables(case: Case, gen: Generators, dc: DcLines) -> tuple[Table, Table,
     if len(case.dclinecost):
         active[dc.sender, : case.dclinecost.shape[1]] = case.dclinecost[dc.row]
     sign = np.where(np.isin(np.arange(len(gen)), dc.sender), -1.0, 1.0)
-    return active, reactive, case.base_mva * sign
+    return active, reactive, base_mva * sign
 
 
 def polynomials(table: Table) -> list[Floats]:
@@ -86,7 +90,10 @@ def costs_of(table: Table, unit: Floats, low: Floats, high: Floats) -> tuple[Cos
     segments, nonconvex = [np.empty((3, 0))], []
     for curve, g in enumerate(curved):
         x, y = _points(table[g], unit[g])
-        slope, intercept = _envelope(x, y, low[g], high[g])
+        # A point that far out would swamp the others in rounding, and a wider range is safe.
+        least = -np.inf if low[g] * abs(unit[g]) < -REMOTE_MW else low[g]
+        most = np.inf if high[g] * abs(unit[g]) > REMOTE_MW else high[g]
+        slope, intercept = _envelope(x, y, least, most)
         if np.any(y - np.max(np.outer(x, slope) + intercept, axis=1) > 1e-9 * np.abs(y).max()):
             nonconvex.append(int(g))
         segments.append(np.array([np.full(len(slope), curve), slope, intercept]))
@@ -133,4 +140,5 @@ def _envelope(x: Floats, y: Floats, low: float, high: float) -> tuple[Floats, Fl
     slope = np.unique(np.clip(np.diff(hy) / np.diff(hx), least, most))
     if least > most + 1e-9 * abs(most):  # no line stays under the curve
         slope = np.array([np.nan])
-    return slope, np.min(hy - np.outer(slope, hx), axis=1)
+    every_x, every_y = np.transpose(points)
+    return slope, np.min(every_y - np.outer(slope, every_x), axis=1)

@@ -54,6 +54,7 @@ class Network:
     cost_q: Costs
     island: Indices  # of each bus
     reference: Indices  # the bus of each island whose angle is zero
+    _sorts_exactly: bool = False  # see models.groups.sort_key
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -278,7 +279,7 @@ def network_of(case: Case) -> Network:
             table.setflags(write=False)
     branch = parts.branches_of(modelled, case, bus, live["branch"])
     gen, dc = parts.generators_of(case, bus, live["gen"], live["dcline"])
-    active, reactive, unit = cost_tables(case, gen, dc)
+    active, reactive, unit = cost_tables(case, gen, dc, case.base_mva)
     cost_p, nonconvex_p = costs_of(active, unit, gen.pmin, gen.pmax)
     cost_q, nonconvex_q = costs_of(reactive, unit, gen.qmin, gen.qmax)
 

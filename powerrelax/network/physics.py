@@ -27,6 +27,11 @@ class Point:
     q_to: Floats
     angle: Floats  # across each branch
 
+    def with_powers_times(self, factor: float) -> "Point":
+        """The same point on another MVA base."""
+        powers = "pg", "qg", "p_from", "q_from", "p_to", "q_to"
+        return replace(self, **{name: factor * getattr(self, name) for name in powers})
+
 
 def ac_point(
     net: Network, vm: Floats, va: Floats, pg: Floats, qg: Floats, through: Complexes | None = None
@@ -62,21 +67,31 @@ def series_power(net: Network, point: Point) -> Complexes:
     return np.asarray(point.p_from + 1j * point.q_from - shunt, complex)
 
 
+def voltage_product(net: Network, point: Point) -> Complexes:
+    """``V_f conj(V_t)`` for each branch, which follows from its flow by Ohm's law."""
+    branch = net.branch
+    drop = (branch.r - 1j * branch.x) * series_power(net, point)
+    return np.asarray(branch.ratio * ((point.vm[branch.f] / branch.tap) ** 2 - drop), complex)
+
+
 def relaxed_point(net: Network, values: dict[str, Floats]) -> Point:
-    """The point that a convex model's variables describe, with NaN for what it does not have."""
+    """The point that a convex model's variables describe, with NaN for what it does not have.
+
+    A variable of another size than its name calls for is a user's own, and means something else.
+    """
     branch = net.branch
 
     def known(name: str, size: int) -> Floats:
-        return values.get(name, np.full(size, np.nan))
+        return values[name] if np.shape(values.get(name, 0.0)) == (size,) else np.full(size, np.nan)
 
     w, va = known("w", len(net.bus)).clip(0), known("va", len(net.bus))
     p, q, p_to, q_to = (known(name, len(branch)) for name in ("p_from", "q_from", "p_to", "q_to"))
     pg, qg = (known(name, len(net.gen)) for name in ("pg", "qg"))
     point = Point(np.sqrt(w), va, pg, qg, p, q, p_to, q_to, va[branch.f] - va[branch.t])
-    if "va" in values:
+    if not np.isnan(va).all():
         return point
-    product = w[branch.f] / branch.tap**2 - (branch.r - 1j * branch.x) * series_power(net, point)
-    return replace(point, angle=np.angle(product) + branch.shift)
+    across_impedance = np.angle(voltage_product(net, point) * branch.ratio.conj())
+    return replace(point, angle=across_impedance + branch.shift)
 
 
 def stored_point(net: Network) -> Point:
@@ -158,6 +173,6 @@ def violations(net: Network, point: Point) -> dict[tuple[str, str], Floats]:
 
 def dispatch_cost(net: Network, point: Point) -> float:
     """The cost of the point by the file's own cost curves, even if they are not convex."""
-    active, reactive, unit = costs.cost_tables(net.case, net.gen, net.dc)
+    active, reactive, unit = costs.cost_tables(net.case, net.gen, net.dc, net.base_mva)
     active_cost = costs.stated_total(active, unit, net.cost_p, point.pg)
     return active_cost + costs.stated_total(reactive, unit, net.cost_q, point.qg)

@@ -44,6 +44,8 @@ def plot_bounds(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.plot(value, y, MARKERS.get(model, "o"), color=colour, markerfacecolor=face, ms=9)
         status = str(row["status"]).replace("_", " ")
         missing = f"{status}, no {'cost' if model in ('ac', 'dc') else 'bound'}"
+        if row["status"] in ("failed", "time_limit"):
+            missing += " (undecided)"
         text = f"{value:,.2f}  ({note})" if pd.notna(value) else missing
         ax.text(0.02, y + 0.22, text, transform=ax.get_yaxis_transform(), bbox=PAPER)
     ax.set_yticks(range(len(table)), table.index, parse_math=False)

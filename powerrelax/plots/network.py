@@ -24,9 +24,10 @@ MODEL_KINDS = {"ac": "AC dispatch", "dc": "DC approximation"}
 STATUSES = {
     "optimal": "Solved to optimality",
     "locally_optimal": "Solved to a local optimum",
+    "feasible": "A feasible dispatch",
     "inaccurate": "Solved to reduced accuracy",
     "bounded": "Bound from reused multipliers",
-    "failed": "The solver found no point",
+    "failed": "Undecided: the solver found no point",
     "infeasible": "The network is proven infeasible",
     "time_limit": "Stopped at the time limit",
 }

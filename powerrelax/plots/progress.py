@@ -46,6 +46,8 @@ def plot_progress(proof: Proof, ax: Axes | None = None) -> Axes:
             ax.set_ylim(top - 1.05 * depth, top + 0.08 * depth)
     gap = in_words(None, None, proof.gap_percent, proof.network.cost_unit).get("gap")
     ending = ENDINGS[proof.status] + (f" at a gap of {gap}" if gap else "")
+    if proof.objective is None and proof.status != "infeasible":
+        ending += ": undecided"
     set_title(ax, f"Proof for {proof.network.name}", ending)
     ax.set(xlabel="Time (s)", xlim=(0, 1.02 * proof.seconds))
     ax.locator_params(axis="x", nbins=5)

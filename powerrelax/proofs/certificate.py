@@ -5,23 +5,22 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from powerrelax.cases.case import ISOLATED, Branch, Bus, DcLine, Gen, VaryingLoad
-from powerrelax.cases.shunts import with_bus_shunts
-from powerrelax.errors import CaseError
 from powerrelax.files import write_atomic
 from powerrelax.models import Choices
 from powerrelax.network import Network, caveats
 from powerrelax.network.parts import Floats
+from powerrelax.network.sizes import USUAL_BASE, for_relaxations, working_base
 from powerrelax.proofs.chain import ModelSpec, Side, Step
+from powerrelax.proofs.fingerprint import fingerprint, sums
 from powerrelax.proofs.packing import Packed
 
-FORMAT, VERSION = "powerrelax certificate", 3
+FORMAT, VERSION = "powerrelax certificate", 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,11 +32,21 @@ class Certificate:
         lower_bound: The claimed bound, or None if the claim is that no operating point exists.
         steps: The last step proves the claim, and any others prove variable bounds that it uses.
             A certificate from :func:`~powerrelax.solve` has one step.
+        base_mva: The MVA base on which the steps' models are built, without remote limits. It is
+            None for a user's own model, and for a file of version 3 or earlier.
     """
 
     network: Network
     lower_bound: float | None
     steps: tuple[Step, ...]
+    base_mva: float | None = None
+
+    @property
+    def modelled(self) -> Network:
+        """The network on which the steps' models are built."""
+        if self.base_mva is None:
+            return replace(self.network, _sorts_exactly=True)
+        return for_relaxations(self.network, self.base_mva)
 
     @property
     def model(self) -> str:
@@ -72,6 +81,8 @@ def certificate_text(certificate: Certificate) -> str:
         "version": VERSION,
         "case": certificate.network.name,
         "network": fingerprint(certificate.network),
+        "sums": sums(certificate.network),
+        "base_mva": certificate.base_mva,
         "status": "infeasible" if certificate.lower_bound is None else "bounded",
         "lower_bound": certificate.lower_bound,
         "left_out": list(caveats.left_out(certificate.network)),
@@ -101,61 +112,9 @@ def _step_fields(step: Step) -> dict[str, Any]:
     return fields | {"multipliers": {label: z.tolist() for label, z in step.multipliers.items()}}
 
 
-def fingerprint(net: Network, *, current: bool = False) -> str:
-    """A hash of all data that bounds depend on, without the name or the stored operating point.
-
-    Ratings of current are marked if there are any. Old files marked them even if no branch was
-    rated, and ``current`` does the same.
-    """
-    case, digest = with_bus_shunts(net.case), hashlib.sha256()
-    tables: list[Any] = [
-        [[case.base_mva]],
-        case.bus[:, [Bus.ID, Bus.PD, Bus.QD, Bus.GS, Bus.BS, Bus.VMAX, Bus.VMIN]],
-        case.bus[:, [Bus.TYPE]] == ISOLATED,
-        case.gen[:, [Gen.BUS, Gen.QMAX, Gen.QMIN, Gen.STATUS, Gen.PMAX, Gen.PMIN]],
-        np.delete(case.branch, [Branch.RATE_B, Branch.RATE_C], axis=1),
-        np.delete(case.dcline, slice(DcLine.PF, DcLine.PMIN), axis=1),
-        case.gencost,
-        case.dclinecost,
-    ]
-    if case.branch_g.any():
-        tables.append([case.branch_g])
-    for table in tables:
-        numbers = np.array(table, "<f8") + 0.0  # adding zero turns minus zero into zero
-        digest.update(np.array(len(numbers), "<i8").tobytes() + numbers.tobytes())
-    if current or has_current_ratings(net):
-        digest.update(b"current")
-    for name, table in newer_data(net).items():
-        digest.update(name.encode() + (np.array(table, "<f8") + 0.0).tobytes())
-    return digest.hexdigest()
-
-
-def another_network(net: Network) -> CaseError:
-    return CaseError(
-        f"the certificate is for another network than {net.name}, "
-        "or for other loads, limits or costs"
-    )
-
-
-def has_current_ratings(net: Network) -> bool:
-    return bool(net.branch.limits_current[np.isfinite(net.branch.rating)].any())
-
-
-def newer_data(net: Network) -> dict[str, np.ndarray]:
-    """Those of the network's data that only version 3 and later describe. Most networks have none.
-
-    The names are part of the fingerprint, so they must never change.
-    """
-    data: dict[str, np.ndarray] = {}
-    rated = np.isfinite(net.branch.rating)
-    loads = net.case.optional("varying_load")[net.bus.row][:, [VaryingLoad.IP, VaryingLoad.IQ]]
-    if loads.any():
-        data["constant-current loads"] = loads
-    if len(set(kinds := net.branch.limits_current[rated])) > 1:
-        data["mixed kinds of ratings"] = kinds
-    if np.any((factors := net.branch.end_factors[:, rated]) != 1):
-        data["different ratings at a branch's two ends"] = factors
-    return data
+def can_be_on_base(net: Network, base_mva: float) -> bool:
+    """The allowances for rounding are in per unit, so a base may not be far too small."""
+    return base_mva == net.base_mva or working_base(net) / 1000 <= base_mva <= USUAL_BASE
 
 
 def checksum(content: dict[str, Any]) -> str:

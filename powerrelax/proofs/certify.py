@@ -20,6 +20,7 @@ EPSILON = float(np.finfo(float).eps)  # twice the relative error of one operatio
 BOX_MARGIN = 1e-12  # covers the rounding in the formulas for the boxes
 ROUNDING = 1e-13  # p.u.: covers the rounding of the data, such as that in 0.1 + 0.2 - 0.3
 DOUBT = 4e-9  # what a change of 1e-9 p.u. in the data does to its sums, doubles and squares
+PLAUSIBLE = 10  # no variable is likely to be more than this many times its typical size
 REMOTE = 1e7  # p.u.: variable bounds that are further apart than this are of no use
 SMALLEST, LARGEST = 1e-100, 1e100  # other multipliers could underflow or overflow, and are dropped
 
@@ -27,7 +28,8 @@ SMALLEST, LARGEST = 1e-100, 1e100  # other multipliers could underflow or overfl
 def certified_bound(program: Program, z: Floats, doubt: float = 0.0) -> float:
     """A lower bound on the cost of every feasible point in the box. It may be minus infinity.
 
-    It still holds if each constant, coefficient and limit is wrong by ``doubt``.
+    It still holds if each constant and limit is wrong by ``doubt``, and has a like margin for the
+    coefficients.
     """
     with np.errstate(all="ignore"):
         z = in_dual_cones(program, np.where((abs(z) > SMALLEST) & (abs(z) < LARGEST), z, 0))
@@ -54,6 +56,13 @@ def proves_infeasible(program: Program, z: Floats) -> bool:
     """
     z = np.where(program.rows_for(Role.COST), 0, z)
     return certified_bound(program.without_cost(), z, DOUBT) > 0
+
+
+def highest_cost(program: Program) -> float:
+    """About the most that any point in the box can cost."""
+    with np.errstate(all="ignore"):
+        ends = [times(program.quadratic, x * x) + times(program.linear, x) for x in program.box]
+        return float(np.where(np.isnan(ends), np.inf, ends).max(axis=0).sum() + program.constant)
 
 
 def certified_mismatch(program: Program, z: Floats) -> float:
@@ -125,21 +134,26 @@ def _least_terms(program: Program, z: Floats, doubt: float) -> Floats:
     reduced = program.linear - a.T @ z
     operations = np.bincount(a.indices, minlength=len(reduced)) + 2
     error = operations * EPSILON * (abs(program.linear) + abs(a).T @ abs(z))
-    if doubt:
-        # A coefficient of one does not come from the data, so it is exact. Large coefficients,
-        # such as 1 / rating², change the most when the data does.
-        moves = abs(a)
-        moves.data = np.where(moves.data == 1, 0, doubt * moves.data.clip(1) ** 1.5)
-        error += moves.T @ abs(z)
+
+    def best(slope: Floats) -> Floats:
+        x = np.where(quadratic > 0, -slope / (2 * quadratic), np.where(slope > 0, low, high))
+        return np.clip(x, low, high)
 
     def least(slope: Floats) -> Floats:
-        x = np.where(quadratic > 0, -slope / (2 * quadratic), np.where(slope > 0, low, high))
-        x = np.clip(x, low, high)
+        x = best(slope)
         square, line = times(quadratic, x * x), times(slope, x)
         return square + line - 4 * EPSILON * (square + abs(line))
 
     # The least value is concave in the slope, so the worst true slope is at an end of its range.
-    return np.minimum(least(reduced - error), least(reduced + error))
+    terms = np.minimum(least(reduced - error), least(reduced + error))
+    if not doubt:
+        return terms
+    # A coefficient of one does not come from the data, so it is exact. Large coefficients, such as
+    # 1 / rating², change the most when the data does. The change counts at a plausible value of
+    # the variable, since the box of a current through a tiny impedance would outweigh any proof.
+    moves = abs(a)
+    moves.data = np.where(moves.data == 1, 0, doubt * moves.data.clip(1) ** 1.5)
+    return terms - moves.T @ abs(z) * np.minimum(abs(best(reduced)), PLAUSIBLE * program.typical)
 
 
 def _dropped(program: Program, z: Floats, rows: Mask) -> Floats:

@@ -1,146 +1,179 @@
-"""Bring a model from a user's own function into the form that a certificate needs.
+"""A model from a user's own function, and what must be said with any bound from it."""
 
-The package's models label each constraint, write it as a cone, and give each variable a range.
-A user need do none of that, so it is done here.
-"""
-
-import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from numbers import Real
-from typing import Any
+from functools import cached_property
+from operator import is_
 
-import cvxpy as cvx
 import numpy as np
-import scipy.sparse as sp
-from cvxpy.reductions import Dcp2Cone
 
 from powerrelax.errors import CaseError
-from powerrelax.models import MODELS, build_with
-from powerrelax.models.boxes import Box, Boxed, Range
-from powerrelax.models.roles import role_of, with_role
+from powerrelax.models import MODELS, Origin, build_with, stand_ins
 from powerrelax.models.shared import Model
 from powerrelax.network import Network
 from powerrelax.network.network import with_linear_costs
+from powerrelax.network.parts import Floats
+from powerrelax.proofs.chain import ModelSpec
+from powerrelax.proofs.fingerprint import fingerprint
 from powerrelax.proofs.program import Program, program_of
+from powerrelax.proofs.ranges import with_derived_ranges
+from powerrelax.proofs.standard_form import NUMBERED, StandardForm, require_model, standard_form
 from powerrelax.wording import listed
 
 Builder = Callable[[Network], Model]
 
-PASSES = 4  # of deriving ranges; each pass can use the ranges that the one before it found
-MARGIN = 1e-7  # widens a derived range, relatively, by far more than its rounding error
-
-
-def name_of(function: Builder) -> str:
-    """The name for results and certificates. It is never that of one of the package's models."""
-    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-    return f"custom {name}" if name in MODELS else name
-
 
 class CustomModel:
-    """A user's model in matrix form, and what must be said with any bound from it."""
+    """What a function returns for a network.
+
+    Attributes:
+        name: The name for results and certificates, which is never that of one of our models.
+        origin: The call of ``build`` that the function began with, if there was one.
+        net: The network of that call. It is the given one, unless the function has changed it.
+    """
 
     def __init__(self, net: Network, function: Builder):
-        self.name = name_of(function)
-        model = function(net)
+        name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+        self.name = f"custom {name}" if name in MODELS else name
+        self.given, self.function, self.model = net, function, function(net)
+        with self._naming_faults():
+            require_model(self.model)
+        self.origin = _origin_of(self.model)
+        built_on = self.origin.net if self.origin else net
+        self.changes_network = built_on is not net and fingerprint(built_on) != fingerprint(net)
+        self.net = built_on if self.changes_network else net
+
+    @contextmanager
+    def _naming_faults(self) -> Iterator[None]:
         try:
-            program = _with_finite_rows(program_of(_standard_form(model)))
+            yield
         except CaseError as error:
             raise CaseError(f"{self.name}: {error}") from None
-        own = {n: at for n, at in program.columns.items() if not _is_boxed(model, n)}
-        self.program = _with_derived_ranges(program, list(own.values()))
-        self.own_cost = not _has_cost_of(net, program)
-        said = [f"The bound is only as valid as the constraints of {self.name}."]
-        if self.own_cost:
-            said.append("It bounds that model's own objective, which is not the network's cost.")
-        widths = self.program.box.high - self.program.box.low
-        if unbounded := [name for name, at in own.items() if np.isinf(widths[at]).any()]:
+        except Exception as error:  # CVXPY has no class of its own for what it cannot convert
+            cause = f"CVXPY cannot convert the model to cones: {error!r:.200}"
+            raise CaseError(f"{self.name}: {cause}") from error
+
+    @property
+    def is_relaxation(self) -> bool:
+        """A model that is built on dc bounds nothing."""
+        return self.origin is None or MODELS[self.origin.name].is_relaxation
+
+    @cached_property
+    def is_unchanged(self) -> bool:
+        """Whether the function has returned one of our models just as it was built."""
+        if self.origin is None:
+            return False
+        ours, its = (
+            [each.cost, *each.constraints, *each.variables.values()]
+            for each in (self.origin.model, self.model)
+        )
+        same_names = list(self.model.variables) == list(self.origin.model.variables)
+        return same_names and len(ours) == len(its) and all(map(is_, ours, its))
+
+    def as_named(self, spec: ModelSpec) -> ModelSpec | None:
+        """Our own model that a certificate's ``spec`` stands for, if the function leaves it so."""
+        if self.origin is None or not self.is_unchanged:
+            return None
+        name, about = self.origin.name, MODELS[self.origin.name]
+        if spec.name in MODELS:
+            return spec if spec.name in stand_ins(name) else None
+        has_choices = isinstance(spec.choices, dict) and set(spec.choices) == set(about.choices)
+        return replace(spec, name=name) if has_choices else None
+
+    @cached_property
+    def _form(self) -> StandardForm:
+        with self._naming_faults():
+            return standard_form(self.model, self.origin)
+
+    @cached_property
+    def program(self) -> Program:
+        """The model in matrix form, with finite ranges for as many variables as possible."""
+        form = self._form
+        with self._naming_faults():
+            program = _with_finite_rows(program_of(form.model))
+        own = np.zeros(len(program.linear), bool)
+        for name, columns in program.columns.items():
+            own[columns] = form.written.get(name) is not form.model.variables[name]
+        return with_derived_ranges(program, own)
+
+    def as_numbered(self) -> tuple[Program, dict[str, str]]:
+        """The program as earlier releases built it, and today's label for each of their labels.
+
+        They numbered all the constraints, also those that have a label of ours.
+        """
+        old = CustomModel(replace(self.given, _sorts_exactly=True), self.function)
+        constraints = old._form.model.constraints
+        return old.program, {
+            f"{NUMBERED}{k}": str(each.label) for k, each in enumerate(constraints)
+        }
+
+    def values(self, x: Floats) -> dict[str, Floats]:
+        """Each entry of the model's ``variables`` at x, and each other variable by its own name."""
+        values = {}
+        for name, variable in self._form.written.items():
+            values[name] = x[self.program.columns[name]].reshape(variable.shape)
+            variable.save_value(values[name])
+        with self._naming_faults():
+            entries = {name: each.value for name, each in self.model.variables.items()}
+        return {name: np.asarray(value)[()] for name, value in (values | entries).items()}
+
+    @cached_property
+    def own_cost(self) -> bool:
+        """Whether the model minimises something else than the network's cost."""
+        if self.origin and self.model.cost is self.origin.model.cost:
+            return False
+        return not _has_cost_of(self.net, self.program)
+
+    @cached_property
+    def _unbounded(self) -> list[str]:
+        """The variables that the user or CVXPY has added, and that have no finite range."""
+        if self.is_unchanged:
+            return []
+        ours = self.origin.model.variables if self.origin else {}
+        columns, width = self.program.columns, self.program.box.high - self.program.box.low
+        return [
+            name for name in columns if name not in ours and np.isinf(width[columns[name]]).any()
+        ]
+
+    def blame_atoms(self) -> None:
+        """Raise CaseError if only variables that CVXPY has made can explain a weak bound."""
+        if self._unbounded and set(self._unbounded) <= set(self._form.atoms):
+            atoms = listed(dict.fromkeys(self._form.atoms[name] for name in self._unbounded))
+            raise CaseError(
+                f"{self.name}: no close bound can be proven with {atoms}, because CVXPY rewrites "
+                "that with variables that have no finite range; write it out with variables of "
+                "your own, and give them bounds"
+            )
+
+    @property
+    def caveat(self) -> str:
+        """What limits any claim from this model, in sentences."""
+        said = []
+        if self.is_relaxation:
+            said.append(f"The bound is only as valid as the constraints of {self.name}.")
+        if self.changes_network:
+            said.append(f"This is about the changed network on which {self.name} builds its model.")
+        if self.is_relaxation and self.own_cost:
             said.append(
-                f"It may be weak, because no finite range is known for {listed(unbounded)}; "
+                "It bounds that model's own objective, which is not the network's cost, and only "
+                "at operating points that meet all of the network's limits. If the model has "
+                "dropped a limit, its own optimum may be lower."
+            )
+        if written := [name for name in self._unbounded if name in self._form.written]:
+            said.append(
+                f"It may be weak, because no finite range is known for {listed(written)}; "
                 "give each new variable bounds."
             )
-        self.caveat = " ".join(said)
+        return " ".join(said)
 
 
-def _is_boxed(model: Model, name: str) -> bool:
-    return any(isinstance(v, Boxed) and v.name() == name for v in model.variables.values())
-
-
-def _standard_form(model: Any) -> Model:
-    """The same model with labelled conic constraints, and with Boxed variables only."""
-    if not isinstance(model, Model):
-        raise CaseError(f"expected a model as build returns it, not a {type(model).__name__}")
-    if not isinstance(model.cost, cvx.Expression | Real):
-        kind = type(model.cost).__name__
-        raise CaseError(f"the cost must be the expression to minimise, not a {kind}")
-    cost = cvx.Expression.cast_to_const(model.cost)
-    if cost.size != 1 or cost.is_complex():
-        raise CaseError(f"the cost must be one real number, but it is {cost!s:.200}")
-    constraints: dict[str, cvx.Constraint] = {}
-    added: list[cvx.Constraint] = []
-    cost = _with_squared_variables(cost, added)
-    for place, written in enumerate([*model.constraints, *added]):
-        for cone in map(copy.copy, _as_cones(written, place)):
-            label = cone.label if cone.label and cone.label not in constraints else None
-            cone.label = label or f"constraint_{len(constraints)}"
-            constraints[cone.label] = cone
-            with_role(role_of(written), [cone])  # a copy has lost it
-    parts = [*model.variables.values(), *constraints.values(), cost]
-    if unset := [each for part in parts for each in part.parameters() if each.value is None]:
-        raise CaseError(f"the parameter {unset[0].name()} has no value")
-    keys = {id(value): name for name, value in model.variables.items()}
-    variables = dict(model.variables)
-    used = {each.id: each for part in parts for each in part.variables()}
-    for number, each in enumerate(used.values()):
-        if not (isinstance(each, Boxed) and keys.get(id(each)) == each.name()):
-            name = keys.get(id(each), each.name())
-            name = f"{name}_{number}" if id(each) not in keys and name in variables else name
-            variables[name] = _boxed(each, name)
-    return Model(variables, list(constraints.values()), cost)
-
-
-def _with_squared_variables(node: Any, added: list[cvx.Constraint]) -> Any:
-    """A cost may square only variables, so each expression that it squares gets a variable."""
-    kind = type(node).__name__
-    if node.is_affine():
-        return node
-    if kind == "quad_over_lin" and node.args[1].is_constant() and node.size == 1:  # sum_squares
-        return _with_squared_variables(cvx.sum(node.args[0] ** 2) / node.args[1], added)
-    if kind in ("Power", "PowerApprox") and type(node.args[0]) is not Boxed:
-        added.append((squared := cvx.Variable(node.args[0].shape)) == node.args[0])
-        return node.copy([squared])
-    return node.copy([_with_squared_variables(each, added) for each in node.args])
-
-
-def _as_cones(constraint: Any, place: int) -> list[cvx.Constraint]:
-    """CVXPY rewrites norms, squares, maxima and the like as cones, with new variables."""
-    if not isinstance(constraint, cvx.Constraint):
-        raise CaseError(f"constraint {place} is a {type(constraint).__name__}, not a constraint")
-    if any(side.is_complex() for side in constraint.args):
-        raise CaseError(f"constraint {place} is complex; write its real and imaginary parts")
-    if not constraint.is_dcp():
-        raise CaseError(f"constraint {place} is not convex by CVXPY's rules: {constraint!s:.200}")
-    if not all(side.size for side in constraint.args):
-        return []
-    if all(side.is_affine() for side in constraint.args):
-        return [constraint]
-    return Dcp2Cone().apply(cvx.Problem(cvx.Minimize(0), [constraint]))[0].constraints
-
-
-def _boxed(variable: cvx.Variable, name: str) -> Boxed:
-    """A Boxed variable that takes the given one's place, because it has the same id."""
-    kinds = {kind for kind, value in variable.attributes.items() if value}
-    if unknown := kinds - {"nonneg", "nonpos", "bounds"}:
-        raise CaseError(f"a model cannot hold the {unknown.pop()} variable {name}")
-    low, high = (
-        np.broadcast_to(np.array(end, float), variable.shape).ravel()
-        for end in variable.bounds or (-np.inf, np.inf)
-    )
-    low = low.clip(0 if "nonneg" in kinds else -np.inf)
-    high = high.clip(None, 0 if "nonpos" in kinds else np.inf)
-    boxed = Boxed(name, (low, high), implied=getattr(variable, "outer_box", None))
-    boxed.id = variable.id
-    return boxed
+def _origin_of(model: Model) -> Origin | None:
+    """That of the outputs which the model lists, or else of its first variable that has one."""
+    listed_first = [model.variables[name] for name in ("pg", "w") if name in model.variables]
+    parts = [*listed_first, *model.variables.values(), *model.constraints]
+    origins = (vars(each).get("origin") for part in parts for each in part.variables())
+    return next(filter(None, origins), None)
 
 
 def _with_finite_rows(program: Program) -> Program:
@@ -150,45 +183,6 @@ def _with_finite_rows(program: Program) -> Program:
     if not all(np.isfinite(each).all() for each in numbers):
         raise CaseError("a coefficient or a constant of the model is NaN or infinite")
     return program
-
-
-def _with_derived_ranges(program: Program, own: list[slice]) -> Program:
-    """Narrow the ranges of the user's own variables to what the linear rows imply.
-
-    A certificate minimises over the variables' ranges, so it needs them to be finite. A
-    second-order cone implies linear rows too: its first entry is at least the size of any other.
-    """
-    equal, nonnegative = program.rows_in("zero"), program.rows_in("zero", "nonnegative")
-    each, first = sp.eye_array(len(equal), format="csr"), np.arange(len(equal))
-    for constraint in program.constraints.values():
-        first[constraint.rows] = first[constraint.rows][:: constraint.width].repeat(
-            constraint.width
-        )
-    cone = program.rows_in("second-order")
-    head, entry = each[first[cone]], each[cone]
-    sums = sp.vstack([each[nonnegative], -each[equal], head + entry, head - entry])
-    a, b = (sums @ program.a).tocoo(), sums @ program.b
-    box, outer_box = Box(*np.array(program.box)), Box(*np.array(program.outer_box))
-    for _ in range(PASSES if own else 0):
-        low, high = _implied_ranges(a, b, box)
-        for at in own:
-            box.low[at] = outer_box.low[at] = low[at].clip(box.low[at], box.high[at])
-            box.high[at] = outer_box.high[at] = high[at].clip(box.low[at], box.high[at])
-    return replace(program, box=box, outer_box=outer_box)
-
-
-def _implied_ranges(a: sp.coo_array, b: np.ndarray, box: Box) -> Range:
-    """From ``A x + b ≥ 0``: no term is below minus the most that the rest of its row can be."""
-    most = a.data * np.where(a.data > 0, box.high[a.col], box.low[a.col])
-    infinite = np.isinf(most)
-    most[infinite] = 0
-    rest = (b + np.bincount(a.row, most, len(b)))[a.row] - most
-    rest += MARGIN * (1 + abs(b) + np.bincount(a.row, abs(most), len(b)))[a.row]
-    rest[np.bincount(a.row, infinite, len(b))[a.row] > infinite] = np.inf
-    low, high = np.full(len(box.low), -np.inf), np.full(len(box.low), np.inf)
-    np.maximum.at(low, a.col[a.data > 0], (-rest / a.data)[a.data > 0])
-    np.minimum.at(high, a.col[a.data < 0], (-rest / a.data)[a.data < 0])
-    return low, high
 
 
 def _has_cost_of(net: Network, program: Program) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from powerrelax.network.parts import Floats
-from powerrelax.proofs.certify import certified_bound, proves_infeasible
+from powerrelax.proofs.certify import certified_bound, highest_cost, proves_infeasible
 from powerrelax.proofs.program import Program
 from powerrelax.proofs.verification import multipliers_for
 
@@ -16,7 +16,7 @@ from powerrelax.proofs.verification import multipliers_for
 class DualBound:
     """A solver supplies the multipliers z and never the value, so it cannot make a bound false.
 
-    ``try_infeasible`` asks whether z proves that no point is feasible, which takes as long again.
+    ``try_infeasible`` asks in any case whether z proves that no point is feasible.
     """
 
     program: Program
@@ -25,10 +25,15 @@ class DualBound:
 
     @cached_property
     def value(self) -> float:
-        """A lower bound on the program's cost. It is infinite if no point is feasible."""
-        if self.try_infeasible and proves_infeasible(self.program, self.z):
+        """A lower bound on the program's cost. It is infinite if no point is feasible.
+
+        A bound above every possible cost shows that too, unless the last digits of the data could
+        undo it. It is then lowered to that cost.
+        """
+        bound, highest = certified_bound(self.program, self.z), highest_cost(self.program)
+        if (self.try_infeasible or bound > highest) and proves_infeasible(self.program, self.z):
             return math.inf
-        return certified_bound(self.program, self.z)
+        return min(bound, highest)
 
     @property
     def multipliers(self) -> dict[str, Floats]:

@@ -55,6 +55,8 @@ def _in_arguments(node: Any, rows: Indices, entries: Indices, factors: Floats) -
     args, kind = node.args, type(node).__name__
     if kind == "NegExpression":
         yield args[0], rows, entries, -factors
+    elif _is_identity(node):
+        yield args[0], rows, entries, factors
     elif kind == "AddExpression" and all(each.shape == node.shape for each in args):
         yield from ((each, rows, entries, factors) for each in args)
     elif kind == "multiply" and args[0].is_constant() and args[1].shape == node.shape:
@@ -73,9 +75,17 @@ def _in_arguments(node: Any, rows: Indices, entries: Indices, factors: Floats) -
             here = (start <= source) & (source < end)
             yield each, rows[here], source[here] - start, factors[here]
     elif node.is_constant() and node.value is not None:
-        yield cvx.Constant(node.value), rows, entries, factors
+        yield cvx.Constant(np.broadcast_to(_dense(node.value), node.shape)), rows, entries, factors
     else:
         yield from _by_derivatives(node, rows, entries, factors)
+
+
+def _is_identity(node: Any) -> bool:
+    """CVXPY gives no derivative at zero for a first power, or for a real part."""
+    kind = type(node).__name__
+    if kind in ("Power", "PowerApprox"):
+        return bool(node.p.value == 1)
+    return kind in ("real", "conj") and node.args[0].is_real()
 
 
 def _by_derivatives(node: Any, rows: Indices, entries: Indices, factors: Floats) -> Iterator[Term]:
@@ -85,10 +95,16 @@ def _by_derivatives(node: Any, rows: Indices, entries: Indices, factors: Floats)
         for each in node.args
     ]
     at_zero = node.copy(stand_ins) if node.args else None
+    refusal = CaseError(f"a model cannot hold the expression {type(node).__name__}(...)")
     if at_zero is None or not at_zero.is_affine() or any(each.is_complex() for each in node.args):
-        raise CaseError(f"a model cannot hold the expression {node!s:.200}")
-    yield cvx.Constant(at_zero.value), rows, entries, factors
-    gradient = at_zero.grad
+        raise refusal
+    yield cvx.Constant(np.broadcast_to(at_zero.value, node.shape)), rows, entries, factors
+    if at_zero.is_constant():
+        return
+    try:
+        gradient = at_zero.grad
+    except (NotImplementedError, ValueError):
+        raise refusal from None
     for argument, stand_in in zip(node.args, stand_ins, strict=True):
         if argument is not stand_in:
             matrix = gradient[stand_in]
@@ -112,6 +128,10 @@ def _by_columns(node: Any) -> Indices:
     return np.arange(node.size).reshape(node.shape, order="F").ravel()
 
 
+def _dense(value: Any) -> Floats:
+    return value.toarray() if sp.issparse(value) else value
+
+
 def _value(node: Any, shape: tuple[int, ...]) -> Floats:
-    value = node.value.toarray() if sp.issparse(node.value) else node.value
+    value = _dense(node.value)
     return np.ravel(value if node.shape == shape else np.broadcast_to(value, shape))

@@ -10,9 +10,8 @@ from typing import Any
 from powerrelax.errors import CaseError
 from powerrelax.models import MODELS, choose
 from powerrelax.network import Network
-from powerrelax.proofs.certificate import (
-    FORMAT,
-    Certificate,
+from powerrelax.proofs.certificate import FORMAT, Certificate
+from powerrelax.proofs.fingerprint import (
     another_network,
     fingerprint,
     has_current_ratings,
@@ -21,7 +20,7 @@ from powerrelax.proofs.certificate import (
 from powerrelax.proofs.rectangles import LABEL, ROWS
 
 PROOF = "powerrelax proof"  # once the format of certificates with several steps
-OLD_VERSIONS = ((FORMAT, 1), (FORMAT, 2), (PROOF, 1))
+OLD_VERSIONS = ((FORMAT, 1), (FORMAT, 2), (FORMAT, 3), (PROOF, 1))
 MOST_LABELS = 100  # more than any model of a proof has; every step gets a copy of its model's
 
 
@@ -33,7 +32,7 @@ class UnmatchedCertificate(Certificate):
 
 
 def was_rounded_differently(net: Network) -> bool:
-    """Earlier releases converted RAW files and pandapower's networks with other rounding."""
+    """Another release or processor converts RAW files and pandapower's networks so."""
     return bool(net.case.labels)
 
 
@@ -59,6 +58,9 @@ def blaming_the_network(certificate: Certificate) -> Iterator[None]:
 
 def converted(net: Network, content: dict[str, Any]) -> dict[str, Any]:
     """The fields that today's format has for the same claim and the same multipliers."""
+    content = content | {"base_mva": None, "sums": []}
+    if content["version"] == 3:
+        return content
     first = (content["format"], content["version"]) == (FORMAT, 1)
     if unknown := _not_described(net, first=first):
         raise CaseError(

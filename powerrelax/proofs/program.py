@@ -9,7 +9,7 @@ from typing import Literal
 import cvxpy as cvx
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, Zero
+from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, NonPos, Zero
 
 from powerrelax.errors import CaseError
 from powerrelax.models.boxes import Box, Boxed, Range
@@ -187,7 +187,7 @@ def _conic_form(constraint: cvx.Constraint) -> tuple[Cone, int, cvx.Expression]:
     first = constraint.args[0]
     if isinstance(constraint, Equality | Zero):
         return "zero", 1, constraint.expr
-    if isinstance(constraint, Inequality):
+    if isinstance(constraint, Inequality | NonPos):
         return "nonnegative", 1, -constraint.expr
     if isinstance(constraint, NonNeg):
         return "nonnegative", 1, first

@@ -17,20 +17,15 @@ from powerrelax.errors import CaseError
 from powerrelax.network import Network
 from powerrelax.network.parts import Floats
 from powerrelax.proofs import old_formats
-from powerrelax.proofs.certificate import (
-    FORMAT,
-    VERSION,
-    Certificate,
-    another_network,
-    checksum,
-    fingerprint,
-)
+from powerrelax.proofs.certificate import FORMAT, VERSION, Certificate, can_be_on_base, checksum
 from powerrelax.proofs.chain import ModelSpec, Side, Step, VoltageBound
+from powerrelax.proofs.fingerprint import another_network, fingerprint, has_sums
 from powerrelax.proofs.packing import Packed
 from powerrelax.proofs.rectangles import SIDES
 
 MOST_MODELS = 12
 DEEPEST = 20  # levels of nested lists and objects
+OTHER_BYTES = bytes(set(range(256)) - set(b'"[]{}'))
 # The bytes of memory that JSON's reader needs for the object that each of these characters marks.
 MEMORY = {b",": 32, b"[": 64, b"{": 200, b":": 100, b'"': 30}
 
@@ -44,8 +39,13 @@ def most_steps(net: Network) -> int:
     return min(1000 + 500 * len(net.branch), 50_000)
 
 
-def read_certificate(net: Network, path: str | PathLike[str]) -> Certificate:
-    """The certificate in a file of any version. Its claim may be false."""
+def read_certificate(
+    net: Network, path: str | PathLike[str], also: Network | None = None
+) -> Certificate:
+    """The certificate in a file of any version. Its claim may be false.
+
+    A user's function may have made ``net`` from ``also``, which is the one that old files name.
+    """
     try:
         content = _content(net, path)
         models, steps = content.get("models", ()), content.get("steps", ())
@@ -56,8 +56,12 @@ def read_certificate(net: Network, path: str | PathLike[str]) -> Certificate:
             )
         if is_old := content["version"] != VERSION:
             content = old_formats.converted(net, content)
-        if content["network"] == fingerprint(net):
-            return Certificate(net, *_claim_and_steps(net, content))
+        known = (fingerprint(each) for each in (net, is_old and also) if each)
+        if content["network"] in known or has_sums(net, content["sums"]):
+            base_mva = content["base_mva"]
+            if base_mva is not None and not can_be_on_base(net, _number(base_mva)):
+                raise ValueError
+            return Certificate(net, *_claim_and_steps(net, content), base_mva)
         if is_old and old_formats.was_rounded_differently(net):
             return old_formats.UnmatchedCertificate(net, *_claim_and_steps(net, content))
         raise another_network(net)
@@ -74,14 +78,14 @@ def _content(net: Network, path: str | PathLike[str]) -> dict[str, Any]:
     try:
         content = json.loads(_bytes(net, path))
     except OSError as error:
-        raise CaseError(f"cannot read the certificate: {error.strerror}") from None
+        raise CaseError(f"cannot read the certificate: {error.strerror}; check the path") from None
     except (json.JSONDecodeError, UnicodeError) as error:
         raise CaseError(f"not a certificate, or a damaged one: {error}") from None
     if not isinstance(content, dict) or content.get("format") not in (FORMAT, old_formats.PROOF):
-        raise CaseError("not a powerrelax certificate")
+        raise CaseError("not a powerrelax certificate; give the file that --certificate saved")
     version = content.get("version")
     if (content["format"], version) not in ((FORMAT, VERSION), *old_formats.OLD_VERSIONS):
-        raise CaseError(f"certificate version {version!r:.20} needs a newer powerrelax")
+        raise CaseError(f"certificate version {version!r:.20} needs a newer powerrelax; upgrade it")
     if content.pop("checksum", None) != checksum(content):
         raise CaseError("the certificate is damaged or edited: its checksum does not match")
     return content
@@ -89,20 +93,25 @@ def _content(net: Network, path: str | PathLike[str]) -> dict[str, Any]:
 
 def _bytes(net: Network, path: str | PathLike[str]) -> bytearray:
     """The file's text. It is measured piece by piece, so that little of a huge file is read."""
-    text, memory, depth = bytearray(), 0, 0
+    text, memory = bytearray(), 0
     with Path(path).open("rb") as file:
         while piece := file.read(2**20):
             text += piece
             memory += sum(piece.count(mark) * size for mark, size in MEMORY.items())
             if len(text) > most_bytes(net) or memory > 3e8 + 5000 * len(net.bus):
                 raise CaseError(f"the file is too large for a certificate of {net.name}")
-            codes = np.frombuffer(piece, np.uint8)
-            opens, closes = np.isin(codes, list(b"[{")), np.isin(codes, list(b"]}"))
-            depths = depth + np.cumsum(opens.view(np.int8) - closes.view(np.int8))
-            if depths.max() > DEEPEST:
-                raise CaseError("the file is nested too deeply for a certificate")
-            depth = max(depths[-1], 0)
+    if _depth(text) > DEEPEST:
+        raise CaseError("the file is nested too deeply for a certificate")
     return text
+
+
+def _depth(text: bytearray) -> int:
+    """The deepest nesting of lists and objects. Brackets inside a string do not count."""
+    unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, OTHER_BYTES), np.uint8)
+    marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]
+    opens, closes = np.isin(marks, list(b"[{")), np.isin(marks, list(b"]}"))
+    return int(np.cumsum(opens.view(np.int8) - closes.view(np.int8), dtype=np.int32).max(initial=0))
 
 
 def _claim_and_steps(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from typing import Any, cast
 
@@ -18,7 +18,6 @@ from powerrelax.proofs import old_formats
 from powerrelax.proofs.certificate import Certificate
 from powerrelax.proofs.chain import (
     ModelSpec,
-    Side,
     Step,
     VoltageBound,
     bound_of,
@@ -28,13 +27,17 @@ from powerrelax.proofs.chain import (
 )
 from powerrelax.proofs.choices import check_choices
 from powerrelax.proofs.custom import Builder, CustomModel
+from powerrelax.proofs.logic import check_logic
 from powerrelax.proofs.packing import Packed
 from powerrelax.proofs.program import Program
 from powerrelax.proofs.reading import read_certificate
-from powerrelax.proofs.rectangles import SIDES, VARIABLES, Relaxation, can_have_rectangle
+from powerrelax.proofs.rectangles import VARIABLES, Relaxation
+from powerrelax.proofs.standard_form import NUMBERED
+from powerrelax.proofs.work import most_work, work_of
 from powerrelax.wording import cent_below
 
 LARGEST_BLOCK = 64  # buses, in a proof of several steps; each step factors every block
+ADVICE = "ask its author for the file again, or make a new one with solve or prove"
 
 
 @dataclass(frozen=True)
@@ -56,14 +59,19 @@ class Verification:
     left_out: tuple[str, ...] = ()
     caveat: str = ""
     cost_unit: str = "$/h"
+    _own_cost: bool = field(default=False, repr=False)  # a user's model has changed the cost
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, ready for JSON."""
-        return asdict(self) | {"left_out": list(self.left_out)}
+        values = {name: value for name, value in asdict(self).items() if name != "_own_cost"}
+        return values | {"left_out": list(self.left_out)}
 
     def __str__(self) -> str:
         claim = "the network has no operating point"
-        if self.lower_bound is not None:
+        if self.lower_bound is not None and self._own_cost:
+            amount = f"{cent_below(self.lower_bound):.2f}"
+            claim = f"its objective is at least {amount} at every operating point"
+        elif self.lower_bound is not None:
             amount = f"{cent_below(self.lower_bound):.2f} {self.cost_unit}"
             claim = f"no operating point costs less than {amount}"
         return f"Verified with {self.model}: {claim}. {self.caveat}".rstrip()
@@ -90,85 +98,76 @@ def verify(
     net = as_network(net)
     custom = CustomModel(net, model) if callable(model) else None
     try:
-        certificate = read_certificate(net, path)
+        certificate = read_certificate(custom.net if custom else net, path, also=net)
         with old_formats.blaming_the_network(certificate):
-            _check_logic(certificate)
+            check_logic(certificate)
             name = "tightening" if len(certificate.steps) > 1 else certificate.model
             if custom and len(certificate.steps) == 1:
-                z = multipliers_for(custom.program, certificate.multipliers, f"{name!r:.80}")
-                name, bound = custom.name, _supported_claim(certificate, custom.program, z)
+                name, bound = custom.name, _bound_with(custom, certificate)
             elif model in (None, name):
                 bound = _proven_bound(certificate)
             else:
-                raise CaseError(f"the certificate was made with another model, {name!r:.80}")
+                cause = f"the certificate was made with another model, {name!r:.80}"
+                raise CaseError(f"{cause}; leave out the model, or give that one")
     except CaseError as error:
-        raise CaseError(f"{path}: {error}") from None
+        advice = "" if "; " in str(error) else f"; {ADVICE}"
+        raise CaseError(f"{path}: {error}{advice}") from None
+    net, status = certificate.network, "infeasible" if bound is None else "bounded"
     caveat = f"{custom.caveat if custom else ''} {caveats.caveat(net)}".strip()
-    status = "infeasible" if bound is None else "bounded"
-    return Verification(name, status, bound, caveats.left_out(net), caveat, net.cost_unit)
+    own_cost = custom is not None and custom.own_cost
+    return Verification(name, status, bound, caveats.left_out(net), caveat, net.cost_unit, own_cost)
 
 
-def _check_logic(certificate: Certificate) -> None:
-    """Check that the claim follows if each step's multipliers prove what the step says."""
-    steps, allowed = certificate.steps, can_have_rectangle(certificate.network)
-    claim = math.inf if certificate.lower_bound is None else certificate.lower_bound
-    cutoffs = np.array([step.cutoff for step in steps])
-    voltages = {model: np.unique(model.voltages).astype(int) for model in _models(steps)}
-    is_voltage = np.array([isinstance(step.claim, VoltageBound) for step in steps])
-    unused = np.arange(len(steps)) < len(steps) - 1
-    for place, step in enumerate(steps):
-        used = np.append(step.uses, voltages[step.model])
-        if step.cutoff < claim:
-            raise CaseError(f"step {place} has a lower objective cutoff than the claim")
-        if np.any(used >= place):
-            raise CaseError(f"step {place} uses a step that does not come before it")
-        if np.any(cutoffs[used] < step.cutoff):
-            raise CaseError(f"step {place} uses a step that has a lower objective cutoff")
-        if not all(_is_rectangle([steps[each] for each in row]) for row in step.uses.tolist()):
-            raise CaseError(f"step {place} uses steps that are not the four sides of one rectangle")
-        if not is_voltage[voltages[step.model]].all():
-            raise CaseError(f"step {place} takes a voltage limit from a step that proves none")
-        if (step.claim is None) != (place == len(steps) - 1):
-            raise CaseError(f"step {place} is out of order: only the last step bounds the cost")
-        if isinstance(step.claim, Side) and not allowed[step.claim.branch]:
-            raise CaseError(f"step {place} is about a branch that cannot have a rectangle")
-        unused[used] = False
-    if unused.any():
-        raise CaseError(f"the proof is padded: no later step uses step {unused.argmax()}")
-    if len({(step.claim, step.cutoff) for step in steps}) < len(steps):
-        raise CaseError("the proof is padded: two of its steps make the same claim")
-
-
-def _is_rectangle(steps: list[Step]) -> bool:
-    sides = [step.claim for step in steps if isinstance(step.claim, Side)]
-    numbers = [side.number for side in sides]
-    return numbers == list(range(SIDES)) and len({(s.branch, s.turn) for s in sides}) == 1
-
-
-def _models(steps: Sequence[Step]) -> list[ModelSpec]:
-    return list(dict.fromkeys(step.model for step in steps))
+def _bound_with(custom: CustomModel, certificate: Certificate) -> float | None:
+    """Recompute a certificate of one step with a user's function."""
+    (step,) = certificate.steps
+    if not custom.is_relaxation:
+        raise CaseError(f"{custom.name} is built on dc; give a function that is a relaxation")
+    is_numbered = all(label.startswith(NUMBERED) for label in step.multipliers)
+    if not is_numbered and (named := custom.as_named(step.model)):
+        return _proven_bound(replace(certificate, steps=(replace(step, model=named),)))
+    if is_numbered and not isinstance(step.multipliers, Packed):
+        program, labels = custom.as_numbered()
+        multipliers: Mapping[str, Floats] = {
+            labels.get(label, label): z for label, z in step.multipliers.items()
+        }
+    else:
+        program, multipliers = custom.program, step.multipliers
+    z = multipliers_for(program, multipliers, f"{certificate.model!r:.80}")
+    return _supported_claim(certificate, program, z)
 
 
 def _proven_bound(certificate: Certificate) -> float | None:
-    """Recompute every step. Steps go model by model, so only one model is in memory at a time."""
-    steps, bound = certificate.steps, None
-    for spec in _models(steps):
+    """Recompute the claim, and only then the steps behind it.
+
+    Steps go model by model, so only one model is in memory at a time.
+    """
+    steps, bound, work_left = certificate.steps, None, most_work(certificate.steps)
+    for spec in dict.fromkeys(step.model for step in reversed(steps)):
         model = _relaxation(certificate, spec)
-        for place, step in enumerate(steps):
-            if step.model is not spec:
-                continue
-            program = model.within(rectangles_of(steps, step.uses))
-            z = multipliers_for(program, step.multipliers, f"step {place} ({spec.name})")
-            if step.claim is None:
-                bound = _supported_claim(certificate, program, z)
-            elif not margin_of(model, program, step.claim, step.cutoff, z) > 0:
+        places = [place for place, step in enumerate(steps[:-1]) if step.model is spec]
+        if spec is steps[-1].model:
+            bound = _supported_claim(certificate, *_step_on(model, steps, len(steps) - 1))
+        work_left -= len(places) * work_of(model.program)
+        if work_left < 0:
+            raise CaseError(f"its {len(steps)} steps are too much work for a proof of this size")
+        for place in places:
+            step, (program, z) = steps[place], _step_on(model, steps, place)
+            if not (step.claim and margin_of(model, program, step.claim, step.cutoff, z) > 0):
                 raise CaseError(f"the multipliers of step {place} do not prove its variable bound")
     return bound
 
 
+def _step_on(model: Relaxation, steps: Sequence[Step], place: int) -> tuple[Program, Floats]:
+    """The model with the rectangles that a step uses, and the step's multipliers."""
+    step = steps[place]
+    program = model.within(rectangles_of(steps, step.uses))
+    return program, multipliers_for(program, step.multipliers, f"step {place} ({step.model.name})")
+
+
 def _relaxation(certificate: Certificate, spec: ModelSpec) -> Relaxation:
     """Build a model. Its name only selects an entry of MODELS, so a file can load no other code."""
-    net, steps = certificate.network, certificate.steps
+    net, steps = certificate.modelled, certificate.steps
     if spec.name not in MODELS:
         raise CaseError(
             f"the certificate was made with the model {spec.name!r:.80}, which is unknown here; "

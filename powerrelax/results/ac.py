@@ -7,8 +7,9 @@ import numpy as np
 from powerrelax.errors import CaseError
 from powerrelax.network import Network, physics
 from powerrelax.network.physics import Point
-from powerrelax.results.bounding import require_same_shape
+from powerrelax.network.sizes import on_base
 from powerrelax.results.result import Result, Status
+from powerrelax.results.reusing import require_same_shape
 from powerrelax.results.solution import ac_solution, no_solution
 from powerrelax.solvers import nonlinear, starts
 from powerrelax.solvers.nonlinear import AcOutcome
@@ -23,12 +24,16 @@ def outcome_of(earlier: Result, net: Network) -> AcOutcome | None:
             f"start must be a result of solve or a proof's ac, not a {type(earlier).__name__}"
         )
     require_same_shape(net, earlier.network, "the result to start from")
-    point = earlier._solution.point
+    net, solution = on_base(net), earlier._solution
+    ratio = solution.net.base_mva / net.base_mva
+    point = solution.point.with_powers_times(ratio)
     if np.isnan(point.pg).all():
         return None
     if earlier.model != "ac":
         return AcOutcome(starts.relaxed(net, point))
-    return AcOutcome(starts.rotated(net, point), multipliers=earlier._solution.multipliers)
+    return AcOutcome(
+        starts.rotated(net, point), multipliers=solution.multipliers if ratio == 1 else {}
+    )
 
 
 def solve_ac(
@@ -42,9 +47,10 @@ def solve_ac(
 
     Otherwise the usual starts are tried, after the ``earlier`` outcome if there is one. A result
     with no point does not prove infeasibility. Its message is the solver's error, if there was
-    one, and is otherwise empty.
+    one, and is otherwise empty. Both kinds of start are in p.u. of the network's working base.
     """
-    solvable, note = without_tiny_impedances(net)
+    working = on_base(net)
+    solvable, note = without_tiny_impedances(working)
     if solver == "scip":
         found = nonlinear.solve_global(solvable, settings, earlier)
     elif start is None:
@@ -52,11 +58,11 @@ def solve_ac(
     else:
         found = nonlinear.solve_from(solvable, start, settings, solver)
     status: Status = "failed" if settings.seconds_left else "time_limit"
-    result = Result(net, "ac", solver, status, no_solution(net), message=found.failure)
+    result = Result(net, "ac", solver, status, no_solution(working), message=found.failure)
     if found.point is None:
         return result
-    solution = ac_solution(net, found.point, found.multipliers)
-    cost = physics.dispatch_cost(net, found.point)
+    solution = ac_solution(working, found.point, found.multipliers)
+    cost = physics.dispatch_cost(working, found.point)
     result = replace(
         result, objective=cost, lower_bound=found.bound, message=note, _solution=solution
     )

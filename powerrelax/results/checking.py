@@ -11,10 +11,12 @@ from powerrelax.errors import CaseError
 from powerrelax.models import entry
 from powerrelax.network import Network, caveats, physics
 from powerrelax.network.network import as_network
+from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point
-from powerrelax.proofs.certificate import fingerprint
+from powerrelax.network.sizes import on_base, small_cost
+from powerrelax.proofs.fingerprint import fingerprint
 from powerrelax.results import completion
-from powerrelax.results.limits import violation_table, worst_violation
+from powerrelax.results.limits import CHECK_TOLERANCE, power_base, violation_table, worst_violation
 from powerrelax.results.repair import as_dispatch, repaired
 from powerrelax.results.result import Result
 from powerrelax.results.solution import no_solution
@@ -23,12 +25,12 @@ from powerrelax.results.verdict import Check
 from powerrelax.solvers.local_options import TOLERANCE
 from powerrelax.solvers.power_flow import run_power_flow, set_points_as_point
 from powerrelax.solvers.rounding import without_tiny_impedances
-from powerrelax.wording import excess_percent, gap_percent, listed
+from powerrelax.wording import excess_percent, gap_percent, listed, undecided
 
-USUAL_BASE = 100  # MVA
 NO_CONVERGENCE = (
-    "The power flow did not converge, from the stored voltages or from a flat start. The network "
-    "probably cannot carry its loads with these outputs and voltage set points."
+    "The power flow did not converge from any start, so it is undecided whether these set points "
+    "have an operating point. Try storing the voltages of a solution in the case, or use --repair "
+    "(repair=True in Python) to look for a feasible dispatch near them."
 )
 
 
@@ -39,7 +41,7 @@ def check(
     power_flow: bool = False,
     repair: bool = False,
     bound: Result | None = None,
-    tolerance: float = 1e-4,
+    tolerance: float = CHECK_TOLERANCE,
     time_limit: float | None = None,
 ) -> Check:
     """Judge the operating point stored in a case, which may come from any tool.
@@ -58,7 +60,8 @@ def check(
             island. Where generators at one bus have different set points, the last one counts. A
             generator at a PQ bus keeps its ``qg_mvar``, as does pandapower's ``sgen``, ``load`` or
             ``storage`` at any bus. A DC line keeps the flow at its from end. No limit is enforced,
-            so any that the point breaks is listed as a violation.
+            so any that the point breaks is listed as a violation. If no solution is found, the
+            ``verdict`` is ``"undecided"``.
         repair: Whether to look for the nearest feasible dispatch too. The distance is the sum of
             the squared changes in the generators' active outputs and in the voltage magnitudes at
             their buses, both in the p.u. of the tolerance. It is measured from the point that was
@@ -83,7 +86,8 @@ def check(
         raise CaseError(f"the tolerance must be a finite number from 0 up, not {tolerance!r}")
     require_time_limit(time_limit)
     name = bound.model if bound else getattr(model, "__name__", model)
-    found = (_judge_set_points if power_flow else _judge_stored_point)(net, name, tolerance)
+    judge = _judge_set_points if power_flow else _judge_stored_point
+    found = judge(on_base(net), name, tolerance)
     if bound is None and (found.feasible or repair):
         _require_bound_for(net, bound := solve(net, model, time_limit=time_limit))
     if bound is None:
@@ -113,7 +117,8 @@ def _judge_stored_point(net: Network, model: str, tolerance: float) -> Check:
     point = physics.stored_point(net)
     if not np.isfinite(np.concatenate([point.vm, point.va, point.pg, point.qg])).all():
         raise CaseError(f"{net.name}: a stored voltage or output is not a finite number")
-    return _judge(net, point, completion.rounding_of(net), model, tolerance)
+    controlling = np.zeros(len(net.gen), bool)  # the file gives every reactive output
+    return _judge(net, point, completion.rounding_of(net), model, tolerance, controlling)
 
 
 def _judge_set_points(net: Network, model: str, tolerance: float) -> Check:
@@ -121,7 +126,7 @@ def _judge_set_points(net: Network, model: str, tolerance: float) -> Check:
     given = physics.stored_point(net)
     if not np.isfinite(given.pg[: net.generator_count]).all():
         raise CaseError(f"{net.name}: a generator's active output is not a finite number")
-    flow = run_power_flow(net, 1e-9 * _power_base(net, given))
+    flow = run_power_flow(net, 1e-9 * power_base(net, given))
     if flow.point is None:
         nothing = Result(net, "ac", "none", "failed", no_solution(net))
         violations = violation_table(net, given, math.inf, 1)[:0]
@@ -134,7 +139,7 @@ def _judge_set_points(net: Network, model: str, tolerance: float) -> Check:
             _point=nothing,
         )
         return replace(found, message=NO_CONVERGENCE, left_out=caveats.left_out(net))
-    found = _judge(net, flow.point, np.zeros(2 * len(net.bus)), model, tolerance)
+    found = _judge(net, flow.point, np.zeros(2 * len(net.bus)), model, tolerance, flow.controlling)
     at_pq_bus = ~np.isin(net.gen.bus, net.gen.bus[flow.controlling])
     passive = np.flatnonzero(at_pq_bus & (net.gen.qmin < net.gen.qmax))
     if len(passive) and not found.feasible:
@@ -147,9 +152,11 @@ def _judge_set_points(net: Network, model: str, tolerance: float) -> Check:
     return replace(found, balancing=table, moved_mw=float(table.moved_mw.abs().sum()))
 
 
-def _judge(net: Network, point: Point, rounding: np.ndarray, model: str, tolerance: float) -> Check:
-    base = _power_base(net, point)
-    point = completion.completed(net, point, rounding, tolerance, base)
+def _judge(
+    net: Network, point: Point, rounding: Floats, model: str, tolerance: float, controlling: Mask
+) -> Check:
+    base = power_base(net, point)
+    point = completion.completed(net, point, rounding, tolerance, base, controlling)
     worst = worst_violation(net, point, base)
     feasible = worst <= tolerance
     return Check(
@@ -164,17 +171,13 @@ def _judge(net: Network, point: Point, rounding: np.ndarray, model: str, toleran
     )
 
 
-def _power_base(net: Network, point: Point) -> float:
-    """The power, in the network's p.u., that the tolerance on powers is a share of."""
-    size = max(abs(net.bus.load()).sum(), np.nansum(abs(point.pg))) * net.base_mva
-    return min(float(size) or 1.0, USUAL_BASE) / net.base_mva
-
-
 def _with_bound(found: Check, result: Result, tolerance: float) -> Check:
     """Add a relaxation's bound, and compare it with the point's cost if the point is feasible."""
     found = replace(found, proven_infeasible=result.status == "infeasible")
     if not found.feasible:
         if found.proven_infeasible:
+            if math.isnan(found.cost):  # the proof decides what the power flow left open
+                found = replace(found, message="The power flow did not converge.")
             return _saying(found, f"{result.model} proves that no dispatch is feasible")
         return replace(found, lower_bound=result.lower_bound)
     passes = f"the point passes only within the tolerance of {tolerance:g}"
@@ -185,20 +188,22 @@ def _with_bound(found: Check, result: Result, tolerance: float) -> Check:
         return replace(found, message=result.message)
     if found.cost < bound:
         found = replace(found, message=f"{passes}, which lets it cost less than any exact one")
-    gap, excess = gap_percent(found.cost, bound), excess_percent(found.cost, bound)
+    small = small_cost(result.network)
+    gap, excess = gap_percent(found.cost, bound, small), excess_percent(found.cost, bound, small)
     return replace(found, lower_bound=bound, gap_percent=gap, excess_percent=excess)
 
 
 def _with_repair(found: Check, net: Network, model_caveat: str, time_limit: float | None) -> Check:
     """Add the dispatch nearest to the judged point, or to the set points if they led to none."""
+    users, net = net, on_base(net)
     target = set_points_as_point(net) if math.isnan(found.cost) else found._point._solution.point
     if found.feasible and found.worst_violation <= TOLERANCE:
         result = as_dispatch(net, target)
     else:
-        result = repaired(net, target, _power_base(net, target), time_limit)
+        result = repaired(net, target, power_base(net, target), time_limit)
     if (cost := result.objective) is None:
-        return _saying(found, f"{result.message}, which does not prove that there is none")
-    if found.lower_bound is not None and exceeds(found.lower_bound, cost):
+        return _saying(found, undecided(result.message, "prove"))
+    if found.lower_bound is not None and exceeds(net, found.lower_bound, cost):
         refuted = f"{found.model} cuts off the repaired dispatch, so it is no relaxation"
         found = replace(found, lower_bound=None, gap_percent=None, excess_percent=None, message="")
         found = _saying(found, refuted)
@@ -207,10 +212,10 @@ def _with_repair(found: Check, net: Network, model_caveat: str, time_limit: floa
     moves = np.delete(point.pg - target.pg, net.dc.receiver)  # so that a DC line counts once
     return replace(
         found,
-        repaired=replace(result, lower_bound=bound, model_caveat=model_caveat),
+        repaired=replace(result, network=users, lower_bound=bound, model_caveat=model_caveat),
         repair_mw=float(abs(moves).sum() * net.base_mva),
         repair_pu=float(abs(point.vm - target.vm)[net.gen.bus].max(initial=0)),
-        repaired_gap_percent=gap_percent(cost, bound),
+        repaired_gap_percent=gap_percent(cost, bound, small_cost(net)),
     )
 
 

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 from powerrelax.cases.case import Bus
 from powerrelax.network import Network
-from powerrelax.network.parts import Floats
+from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point
 from powerrelax.network.topology import incidence
 from powerrelax.results.completion_step import least_mismatch_step
@@ -31,20 +31,24 @@ def rounding_of(net: Network) -> Floats:
 
 
 def completed(
-    net: Network, stored: Point, rounding: Floats, tolerance: float, base: float
+    net: Network, stored: Point, rounding: Floats, tolerance: float, base: float, controlling: Mask
 ) -> Point:
     """A feasible point that the stored one may stand for, or else the one with the least mismatch.
 
-    The tolerance on powers is ``tolerance`` times ``base``.
+    The tolerance on powers is ``tolerance`` times ``base``. After a power flow, the generators
+    that are ``controlling`` one voltage across zero-impedance branches may share their reactive
+    output in any way.
     """
     point = saved = _unwound(net, stored, tolerance)
     can_move = net.branch.zero_impedance.any() or (rounding.any() and len(net.branch))
     if not can_move or worst_violation(net, point, base) <= tolerance:
         return point
+    tied = np.append(net.branch.f, net.branch.t)[np.tile(net.branch.zero_impedance, 2)]
+    sharing = np.flatnonzero(controlling & np.isin(net.gen.bus, tied))
     # The second step corrects the error of linearising in the first. The third step spreads what
     # mismatch is left over the buses, so that each may stay within the tolerance.
     for allowed in (0, 0, 0.9 * tolerance):
-        moved = least_mismatch_step(net, point, saved, rounding, tolerance, allowed, base)
+        moved = least_mismatch_step(net, point, saved, rounding, tolerance, allowed, base, sharing)
         if worst_violation(net, moved, base) <= tolerance:
             return moved
         point = point if allowed else moved

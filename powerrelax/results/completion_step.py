@@ -11,9 +11,9 @@ import cvxpy as cvx
 import numpy as np
 import scipy.sparse as sp
 
-from powerrelax.models import polar
+from powerrelax.models import polar, shared
 from powerrelax.network import Network, physics
-from powerrelax.network.parts import Floats, Mask
+from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.network.physics import Point
 from powerrelax.network.topology import incidence
 
@@ -35,8 +35,12 @@ def least_mismatch_step(
     tolerance: float,
     allowed: float,
     base: float,
+    sharing: Indices,
 ) -> Point:
-    """Minimise the linearised mismatch and overload beyond ``allowed``, within the rounding."""
+    """Minimise the linearised mismatch and overload beyond ``allowed``, within the rounding.
+
+    The generators at the positions ``sharing`` may change their reactive outputs too.
+    """
     derivative = _derivatives(net, point, rounding)
     is_flow = np.arange(derivative.shape[1]) >= len(rounding)
     derivative = derivative @ sp.diags_array(np.where(is_flow, 1, 1 / base))
@@ -54,21 +58,32 @@ def least_mismatch_step(
         voltage_step = unknowns.step[np.flatnonzero(~unknowns.is_flow)]
         within = [voltage_step >= down, voltage_step <= up]
 
-    mismatch = _mismatch(net, point, unknowns, allowed, base)
+    # No output may go further past a limit than it is.
+    shifts, gen = cvx.Variable(len(sharing)), net.gen
+    more_qg = incidence(sharing, len(gen)) @ shifts
+    within += [
+        shared.at_least(shifts, (gen.qmin - point.qg).clip(max=0)[sharing] / base),
+        shared.at_most(shifts, (gen.qmax - point.qg).clip(min=0)[sharing] / base),
+    ]
+
+    mismatch = _mismatch(net, point, unknowns, more_qg, allowed, base)
     overload = _overload(net, point, unknowns, allowed, base)
     # A small cost on each step keeps a real violation at the bus where it is.
     effort = np.where(unknowns.is_flow, 1e-4, 1e-4 * tolerance) @ cvx.abs(unknowns.step)
+    effort += 1e-4 * cvx.sum(cvx.abs(more_qg))
     problem = cvx.Problem(cvx.Minimize(1e4 * (mismatch + overload / 100 + effort)), within)
-    if (best := _optimal_value(problem, unknowns.step)) is None:
+    if (best := _optimal_values(problem)) is None:
         return point
 
     steps = np.zeros(len(free))
-    steps[free] = best
+    steps[free] = best[unknowns.step.id]
+    qg = point.qg.copy()
+    qg[sharing] += base * best.get(shifts.id, 0)
     vm, va = (voltages + rounding * steps[~is_flow]).clip(low, high).reshape(2, -1)
     more_p, more_q = steps[is_flow].reshape(2, -1)
     through = physics.series_power(net, point)[net.branch.zero_impedance]
     through = through + base * (more_p + 1j * more_q)
-    return physics.ac_point(net, vm, va, point.pg, point.qg, through)
+    return physics.ac_point(net, vm, va, point.pg, qg, through)
 
 
 def _derivatives(net: Network, point: Point, rounding: Floats) -> sp.csc_array:
@@ -102,7 +117,12 @@ def _voltage_ranges(net: Network, saved: Point, rounding: Floats) -> tuple[Float
 
 
 def _mismatch(
-    net: Network, point: Point, unknowns: _Unknowns, allowed: float, base: float
+    net: Network,
+    point: Point,
+    unknowns: _Unknowns,
+    more_qg: cvx.Expression,
+    allowed: float,
+    base: float,
 ) -> cvx.Expression:
     """The active and reactive mismatch beyond ``allowed``, over the buses that a step affects."""
     end_buses = np.concatenate([net.branch.f, net.branch.t])
@@ -110,7 +130,8 @@ def _mismatch(
     surplus = physics.mismatch(net, point)[affected] / base
     exported = (incidence(end_buses, len(net.bus)) @ unknowns.derivative).tocsr()[affected]
     active = cvx.abs(surplus.real - exported.real @ unknowns.step)
-    reactive = cvx.abs(surplus.imag - exported.imag @ unknowns.step)
+    supplied = incidence(net.gen.bus, len(net.bus)).tocsr()[affected] @ more_qg
+    reactive = cvx.abs(surplus.imag + supplied - exported.imag @ unknowns.step)
     return cvx.sum(cvx.pos(active - allowed)) + cvx.sum(cvx.pos(reactive - allowed))
 
 
@@ -135,8 +156,8 @@ def _overload(
     return cvx.sum(cvx.pos(loading - rate[at_risk] - allowed))
 
 
-def _optimal_value(problem: cvx.Problem, variable: cvx.Variable) -> Floats | None:
-    """The variable's value at the optimum, or None if the solver finds none.
+def _optimal_values(problem: cvx.Problem) -> dict[int, Floats] | None:
+    """Each variable's value at the optimum by its id, or None if the solver finds none.
 
     CVXPY's own solve would warn of inaccuracy, and warnings cannot be muted safely in threads.
     """
@@ -144,4 +165,4 @@ def _optimal_value(problem: cvx.Problem, variable: cvx.Variable) -> Floats | Non
     found = chain.invert(chain.solve_via_data(problem, data), inverse)
     if found.status not in (cvx.OPTIMAL, cvx.OPTIMAL_INACCURATE):
         return None
-    return found.primal_vars[variable.id]
+    return found.primal_vars

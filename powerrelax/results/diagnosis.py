@@ -9,7 +9,7 @@ import pandas as pd
 from powerrelax.network import Network, names
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.proofs.program import Program
-from powerrelax.results.limits import Key, binding_table, with_set_points
+from powerrelax.results.limits import Key, binding_table, over_ends, with_set_points
 from powerrelax.results.solution import solution_of
 from powerrelax.solvers.elastic import Mismatch
 from powerrelax.solvers.elastic_ac import least_violation
@@ -69,13 +69,13 @@ class Diagnosis:
 def diagnosis_of(net: Network, program: Program, mismatch: Mismatch) -> Diagnosis:
     """Explain the least mismatch of an infeasible relaxation."""
     solution = solution_of(net, program.without_cost(), mismatch.iterate.x, mismatch.iterate.z)
-    binding = solution.binding(net, set_points=True)
-    return _diagnosis(net, mismatch.total, mismatch.shortfall, mismatch.reactive, binding)
+    return _diagnosis(net, mismatch.total, mismatch.shortfall, mismatch.reactive, solution.priced)
 
 
 def diagnose(net: Network, settings: Settings) -> Diagnosis:
     """Explain a proof of infeasibility for which no relaxation gives a least mismatch."""
     lack, prices = least_violation(net, settings)
+    prices = over_ends(prices)
     highest = max((price.max(initial=0) for price in prices.values()), default=0)
     binding = {key: price > max(1e-5 * highest, 1e-6) for key, price in prices.items()}
     shortfall = np.array([lack.real, lack.imag])

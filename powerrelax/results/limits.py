@@ -10,7 +10,9 @@ from powerrelax.cases.case import DcLine
 from powerrelax.network import Network, names, physics
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point
+from powerrelax.network.sizes import USUAL_BASE
 
+CHECK_TOLERANCE = 1e-4  # the largest violation that passes a check, unless the user gives another
 NEAR = 1e-4  # a point that is this near a limit touches it, in p.u. or radians
 FIXED = 1e-8  # a lower and an upper limit that are this close together fix a set point
 Key = tuple[str, str]  # a kind of element and one of its limits, as in physics.violations
@@ -49,11 +51,18 @@ def touched(net: Network, point: Point) -> dict[Key, Mask]:
     return {key: excess > -NEAR for key, excess in physics.excesses(net, point).items()}
 
 
-def with_set_points(net: Network, values: dict[Key, np.ndarray]) -> dict[Key, np.ndarray]:
+def exceeded(net: Network, point: Point) -> dict[Key, Mask]:
+    """The limits that the point is clearly beyond, as a relaxed point may be."""
+    return {key: excess > NEAR for key, excess in physics.excesses(net, point).items()}
+
+
+def with_set_points(
+    net: Network, values: dict[Key, np.ndarray], *, idle_too: bool = False
+) -> dict[Key, np.ndarray]:
     """Where equal limits fix a quantity, move their flags or prices to a key such as "v_fixed".
 
-    An active output that is fixed at zero is dropped. It marks a synchronous condenser or the
-    like, which nobody expects to produce active power.
+    An active output that is fixed at zero is dropped, unless ``idle_too``. It marks a synchronous
+    condenser or the like, which nobody expects to produce active power.
     """
     values = dict(values)
     for kind, name in (("bus", "v"), ("generator", "p"), ("generator", "q")):
@@ -61,24 +70,33 @@ def with_set_points(net: Network, values: dict[Key, np.ndarray]) -> dict[Key, np
         if lower in values:
             low, high = (_limit_values(net, *key) for key in keys)
             fixed = high - low < FIXED
-            shown = fixed & (abs(high) > FIXED) if name == "p" else fixed
+            shown = fixed & (abs(high) > FIXED) if name == "p" and not idle_too else fixed
             values[kind, f"{name}_fixed"] = (values[lower] + values[upper]) * shown
             values |= {key: values[key] * ~fixed for key in keys}
     return values
 
 
-def binding_table(net: Network, binding: dict[Key, Mask]) -> pd.DataFrame:
-    """A row for each of these limits, with the branches first."""
-    keys = sorted(binding, key=lambda key: list(LIMITS).index(key[1]))
-    rows = [row for key in keys for _, row in _described(net, key, binding[key])]
+def binding_table(
+    net: Network, binding: dict[Key, Mask], beyond: dict[Key, Mask] | None = None
+) -> pd.DataFrame:
+    """A row for each of these limits, with the branches first. The point is ``beyond`` some."""
+    rows = []
+    for key in sorted(binding, key=lambda key: list(LIMITS).index(key[1])):
+        for k, (*columns, text) in _described(net, key, binding[key]):
+            is_beyond = beyond and key in beyond and beyond[key][k]
+            rows.append((*columns, f"{text}, which this point exceeds" if is_beyond else text))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def price_table(net: Network, point: Point, prices: dict[Key, Floats]) -> pd.DataFrame:
-    """The limits that the point touches, with their shadow prices, the largest saving first."""
-    at_limit, rows = touched(net, point), []
-    prices = {key: price * at_limit[key] for key, price in prices.items()}
-    for key, price in with_set_points(net, prices).items():
+def over_ends(prices: dict[Key, Floats]) -> dict[Key, Floats]:
+    """The same prices, with those of a rating's two ends added up."""
+    return {key: np.atleast_2d(price).sum(axis=0) for key, price in prices.items()}
+
+
+def price_table(net: Network, prices: dict[Key, Floats]) -> pd.DataFrame:
+    """The limits that have a shadow price, the largest saving first."""
+    rows = []
+    for key, price in with_set_points(net, over_ends(prices)).items():
         _, limit = key
         unit, saving = LIMITS[limit].unit, price / 100
         per = unit.replace("degrees", "degree")
@@ -89,6 +107,12 @@ def price_table(net: Network, point: Point, prices: dict[Key, Floats]) -> pd.Dat
         ]
     table = pd.DataFrame(rows, columns=[*COLUMNS, "price", "unit", "saving"])
     return table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
+
+
+def power_base(net: Network, point: Point) -> float:
+    """The power, in the network's p.u., that a check's tolerance on powers is a share of."""
+    size = max(abs(net.bus.load()).sum(), np.nansum(abs(point.pg))) * net.base_mva
+    return min(float(size) or 1.0, USUAL_BASE) / net.base_mva
 
 
 def relative_violations(net: Network, point: Point, base: float) -> dict[Key, Floats]:

@@ -12,11 +12,12 @@ from powerrelax.cases.case import Case
 from powerrelax.errors import CaseError
 from powerrelax.network import Network, caveats, names, physics
 from powerrelax.network.parts import Indices
+from powerrelax.network.physics import Point
 from powerrelax.proofs.certificate import Certificate
 from powerrelax.results.diagnosis import Diagnosis
-from powerrelax.results.limits import binding_table, price_table
+from powerrelax.results.limits import binding_table, exceeded, price_table, touched, with_set_points
 from powerrelax.results.solution import Solution
-from powerrelax.solvers import ac_variables
+from powerrelax.results.solved_case import solved_case
 from powerrelax.wording import cent_below, in_words, summary_html
 
 Status = Literal[
@@ -50,7 +51,8 @@ class Result:
         objective: The cost of the point in the tables, or None. It is not a bound.
         lower_bound: No AC operating point costs less than this. It is None if nothing is proven.
         seconds: The time taken, from the network to this result.
-        message: Why there is no bound, no point or no convergence; otherwise empty.
+        message: Why there is no bound, no point or no convergence, and what to try; otherwise
+            empty. With no point and no proof, it says that feasibility is undecided.
         widened_branches: How many branches needed the wider loss bound for a negative r or x.
         rank_one: For a model with semidefinite blocks, whether every block of W has rank one.
         certificate: The proof of the bound or of infeasibility, with a ``save(path)`` method.
@@ -76,6 +78,32 @@ class Result:
     own_cost: bool = False
 
     @property
+    def is_dispatch(self) -> bool:
+        """Whether the tables hold a feasible AC operating point.
+
+        That is so if ``ac`` has found a point. A relaxation's point is one if it passes
+        :func:`check`, once bus angles are fitted to it. The relaxation is then said to be exact.
+        """
+        return self._dispatch is not None
+
+    @cached_property
+    def _dispatch(self) -> Point | None:
+        if self.objective is None:
+            return None
+        solution = self._solution
+        return solution.point if self.model == "ac" else solution.dispatch(self.network)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The value of each entry of a convex model's ``variables``, as :func:`build` names them.
+
+        Each is an array in its variable's shape, and the package's own are in per unit of the
+        network's ``base_mva``. For your own model, the dict also has each variable to which you
+        gave a name. It is empty for ``ac``, and if there is no point.
+        """
+        return {name: value.copy() for name, value in self._solution.values.items()}
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The network's notes, and what the model did about negative impedances."""
         count = self.widened_branches
@@ -93,7 +121,7 @@ class Result:
         about_source = caveats.caveat(
             self.network,
             proof=self.lower_bound is not None or self.status == "infeasible",
-            point=self.model == "ac" and self.objective is not None,
+            point=bool(self.left_out) and self.is_dispatch,
         )
         return f"{self.model_caveat} {about_source}".strip()
 
@@ -101,7 +129,8 @@ class Result:
     def buses(self) -> pd.DataFrame:
         """A row for each bus, indexed by its number.
 
-        - ``vm_pu`` and ``va_deg``: the voltage magnitude in p.u. and the angle in degrees.
+        - ``vm_pu`` and ``va_deg``: the voltage magnitude in p.u. and the angle in degrees. A
+          relaxation has bus angles only if its point :attr:`is_dispatch`.
         - ``pd_mw`` and ``qd_mvar``: the load at that voltage, in MW and MVAr.
         - ``price_p`` and ``price_q``: the locational marginal prices, in $/MWh and $/MVArh. They
           are the rise in cost for one more MW or MVAr of load. If the source has no costs, they
@@ -109,7 +138,8 @@ class Result:
           They are NaN for ``kvl`` and ``star``, in which the loads also enter other constraints
           than the power balances.
         """
-        net, point, base = self.network, self._solution.point, self.network.base_mva
+        net, point = self._solution.net, self._dispatch or self._solution.point
+        base = net.base_mva
         load = net.bus.load(point.vm) * base
         columns = {
             "vm_pu": point.vm,
@@ -127,7 +157,7 @@ class Result:
     @cached_property
     def generators(self) -> pd.DataFrame:
         """Each generator's ``bus``, and its output ``pg_mw`` (MW) and ``qg_mvar`` (MVAr)."""
-        net, point, count = self.network, self._solution.point, self.network.generator_count
+        net, point, count = self._solution.net, self._solution.point, self.network.generator_count
         columns = {
             "bus": net.bus.id[net.gen.bus[:count]],
             "pg_mw": point.pg[:count] * net.base_mva,
@@ -155,7 +185,7 @@ class Result:
         - ``fictitious_loss_mw`` and ``fictitious_loss_mvar``: the losses that this slack causes in
           the resistance and in the reactance, in MW and MVAr. No real branch would have them.
         """
-        net, point, branch = self.network, self._solution.point, self.network.branch
+        net, point, branch = self._solution.net, self._solution.point, self._solution.net.branch
         flows = np.array([point.p_from, point.q_from, point.p_to, point.q_to])
         rate = np.where(np.isinf(branch.rating), np.nan, branch.rating)
         columns = self._links(branch.f, branch.t, flows) | {
@@ -163,7 +193,7 @@ class Result:
             "loading_percent": 100 * physics.rated_flow(net, point) / rate,
         }
         if (slack := self._solution.cone_slack) is not None:
-            columns["cone_slack"] = slack
+            columns["cone_slack"] = slack * (net.base_mva / self.network.base_mva) ** 2
             columns["fictitious_loss_mw"] = branch.r * slack * net.base_mva
             columns["fictitious_loss_mvar"] = branch.x * slack * net.base_mva
         return names.frame(net.case, "branch", branch.row, columns)
@@ -184,40 +214,57 @@ class Result:
 
     @cached_property
     def binding(self) -> pd.DataFrame:
-        """A row for each limit that binds.
+        """A row for each limit that binds, or that a relaxed point exceeds.
 
         - ``element`` and ``id``: the kind of element, and its number or label in the source.
         - ``limit``: ``"thermal"``, ``"angle_min"``, ``"angle_max"``, ``"vmin"``, ``"vmax"``,
-          ``"pmin"``, ``"pmax"``, ``"qmin"`` or ``"qmax"``.
+          ``"pmin"``, ``"pmax"``, ``"qmin"`` or ``"qmax"``. For ``ac``, two equal limits are one
+          set point: ``"v_fixed"``, ``"p_fixed"`` or ``"q_fixed"``. Other models list no set points.
         - ``text``: the element and its limit in words, with the limit's value and unit.
         """
-        return binding_table(self.network, self._solution.binding(self.network))
+        net, point = self._solution.net, self._solution.point
+        if self.model == "ac":
+            return binding_table(net, with_set_points(net, touched(net, point), idle_too=True))
+        priced = self._solution.priced if self._solution.limit_prices else {}
+        beyond = exceeded(net, point)
+        return binding_table(
+            net, {key: priced.get(key, False) | beyond[key] for key in beyond}, beyond
+        )
 
     @cached_property
     def shadow_prices(self) -> pd.DataFrame:
-        """For ``ac``, what each binding limit costs, with the largest ``saving`` first.
+        """What each binding limit or fixed set point costs, with the largest ``saving`` first.
 
-        The table is empty for other models. It has the columns of :attr:`binding`, where ``limit``
-        may also be a fixed set point (``"v_fixed"``, ``"p_fixed"`` or ``"q_fixed"``), and:
+        The table is empty if the buses have no prices. In a model that has the cuts of ``soc+``,
+        the price of a voltage or an angle limit is the one with those cuts held fixed. The columns
+        are those of :attr:`binding`, and:
 
         - ``price``: the rate at which the cost falls as the limit is loosened.
         - ``unit``: the unit of that price, such as ``"$/h per MVA"``.
         - ``saving``: the price times 1 % of the limit, in the network's ``cost_unit``.
         """
-        multipliers = self._solution.multipliers
-        prices = ac_variables.shadow_prices(self.network, multipliers) if multipliers else {}
-        return price_table(self.network, self._solution.point, prices)
+        solution = self._solution
+        has_prices = np.isfinite(solution.prices).any()
+        return price_table(solution.net, solution.limit_prices if has_prices else {})
 
     def solved_case(self) -> Case:
-        """The case with the AC operating point stored in it, which :func:`read_case` accepts."""
-        if self.model != "ac" or self.objective is None:
-            raise CaseError(f"only a solved ac model has an operating point, not {self!r}")
-        return physics.case_with_point(self.network, self._solution.point)
+        """The case with the dispatch stored in it, which :func:`read_case` accepts.
+
+        :func:`write_case` adds the columns of MATPOWER's results to it: flows and prices.
+
+        Raises:
+            CaseError: Unless the result :attr:`is_dispatch`.
+        """
+        if (point := self._dispatch) is None:
+            who = "only a solved ac model or an exact relaxation"
+            raise CaseError(f"{who} has an operating point, not {self!r}")
+        return solved_case(self._solution, point)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the tables and the certificate as plain values, ready for JSON."""
         plain = (
-            "model solver status objective lower_bound seconds message widened_branches rank_one"
+            "model solver status objective lower_bound seconds message widened_branches rank_one "
+            "is_dispatch"
         )
         return {
             "case": self.network.name,
@@ -230,7 +277,7 @@ class Result:
         }
 
     def _links(self, f: Indices, t: Indices, flows: np.ndarray) -> dict[str, Any]:
-        ids, power = self.network.bus.id, flows * self.network.base_mva
+        ids, power = self.network.bus.id, flows * self._solution.net.base_mva
         columns = dict(
             zip(("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"), power, strict=True)
         )
@@ -240,6 +287,8 @@ class Result:
     def __repr__(self) -> str:
         costs = in_words(self.objective, self.lower_bound, None, self.network.cost_unit)
         known = "".join(f", {name} {text}" for name, text in costs.items())
+        if self.model != "ac" and self.is_dispatch:
+            known += ", exact: its point is a feasible dispatch"
         caveat = self.caveat and f". {self.caveat}"
         return f"<Result of {self.model} on {self.network.name!r}: {self.status}{known}{caveat}>"
 

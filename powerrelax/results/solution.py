@@ -6,12 +6,22 @@ import numpy as np
 
 from powerrelax.models.ac_arrays import Values, has_balance
 from powerrelax.models.roles import Role
-from powerrelax.models.shared import wedges
 from powerrelax.network import Network, physics
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point, relaxed_point
+from powerrelax.network.sizes import on_base
 from powerrelax.proofs.program import Program
-from powerrelax.results.limits import NEAR, Key, touched, with_set_points
+from powerrelax.results.limit_prices import limit_prices
+from powerrelax.results.limits import (
+    CHECK_TOLERANCE,
+    Key,
+    over_ends,
+    power_base,
+    touched,
+    with_set_points,
+    worst_violation,
+)
+from powerrelax.solvers import ac_variables, starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,35 +29,49 @@ class Solution:
     """A point and what the solver's multipliers say about it, all in per unit.
 
     Attributes:
+        net: The network as it was solved, which may be on another MVA base than the user's.
         point: The voltages, outputs and flows.
         prices: The active and the reactive marginal price at each bus.
-        priced: For a convex model, the limits that have a nonzero multiplier.
-        multipliers: For the AC model, all of them. They give shadow prices, and a later start.
+        limit_prices: The shadow price of each limit. Thermal limits have a row for each end.
+        multipliers: For the AC model, all of them. They give a later start.
+        values: For a convex model, its variables, on the base of the user's network.
         cone_slack: For a model with squared currents, by how much each exceeds ``|S|² / |V|²``.
     """
 
+    net: Network
     point: Point
     prices: Floats
-    priced: dict[Key, Mask] = field(default_factory=dict)
+    limit_prices: dict[Key, Floats] = field(default_factory=dict)
     multipliers: Values = field(default_factory=dict)
+    values: Values = field(default_factory=dict)
     cone_slack: Floats | None = None
 
-    def binding(self, net: Network, set_points: bool = False) -> dict[Key, Mask]:
-        """The limits with a multiplier where that is known, and otherwise those that are touched.
+    @property
+    def priced(self) -> dict[Key, Mask]:
+        """The limits that have a shadow price, with fixed set points under keys of their own.
 
-        A fixed set point nearly always has a multiplier, so it is listed only on request.
+        A rating can also have a price through a cut on the current. That alone does not count.
         """
-        binding = touched(net, self.point) | with_set_points(net, self.priced)
-        return {
-            (kind, limit): where
-            for (kind, limit), where in binding.items()
-            if set_points or "fixed" not in limit
-        }
+        masks = {key: price > 0 for key, price in over_ends(self.limit_prices).items()}
+        is_full = touched(self.net, self.point)["branch", "thermal"]
+        masks["branch", "thermal"] &= is_full | self.net.branch.limits_current
+        return with_set_points(self.net, masks)
+
+    def dispatch(self, net: Network) -> Point | None:
+        """The AC point with a relaxed point's voltages and outputs, if it passes a check on net."""
+        net, point = on_base(net, self.net.base_mva), self.point
+        if np.isnan([*point.vm, *point.pg, *point.qg]).any():
+            return None
+        fitted = starts.rotated(net, starts.relaxed(net, point))
+        through = np.nan_to_num(physics.series_power(net, point))[net.branch.zero_impedance]
+        exact = physics.ac_point(net, fitted.vm, fitted.va, fitted.pg, fitted.qg, through)
+        passes = worst_violation(net, exact, power_base(net, exact)) <= CHECK_TOLERANCE
+        return exact if passes else None
 
 
 def no_solution(net: Network) -> Solution:
     """A solution in which every value is NaN."""
-    return Solution(relaxed_point(net, {}), np.full((2, len(net.bus)), np.nan))
+    return Solution(net, relaxed_point(net, {}), np.full((2, len(net.bus)), np.nan))
 
 
 def ac_solution(net: Network, point: Point, multipliers: Values) -> Solution:
@@ -56,59 +80,34 @@ def ac_solution(net: Network, point: Point, multipliers: Values) -> Solution:
         return replace(no_solution(net), point=point)
     prices = np.array([multipliers["p_balance"], multipliers["q_balance"]])
     prices[:, ~has_balance(net)] = np.nan
-    return Solution(point, prices, multipliers=multipliers)
+    at_limit, of_limits = touched(net, point), ac_variables.shadow_prices(net, multipliers)
+    of_limits = {key: price * at_limit[key] for key, price in of_limits.items()}
+    return Solution(net, point, prices, of_limits, multipliers)
 
 
 def solution_of(net: Network, program: Program, x: Floats, z: Floats) -> Solution:
     """Interpret the variables x and the multipliers z of a convex model."""
-    prices = np.full((2, len(net.bus)), np.nan)
-    # Loads also enter the rows that need the balance, so a balance's multiplier is then no price.
-    if not program.has(Role.NEEDS_BALANCE):
-        for price, role in zip(prices, (Role.ACTIVE_BALANCE, Role.REACTIVE_BALANCE), strict=True):
-            balance = [each for each in program.constraints.values() if each.role & role]
-            if len(balance) != 1:  # dc has no reactive balance, and a user's model may have several
-                continue
-            multipliers = z[balance[0].rows]
-            if balance[0].cone == "zero" and len(multipliers) == len(net.bus):
-                price[:] = multipliers
-            elif len(multipliers) == len(net.reference):  # one copper plate for each island
-                price[:] = multipliers[net.island]
     values, slack = program.values(x), None
     point = relaxed_point(net, values)
-    if "current" in values:
+    if len(values.get("current", ())) == len(net.branch) and "current" in values:
         voltage = (point.vm[net.branch.f] / net.branch.tap).clip(1e-12)
         slack = values["current"] - abs(physics.series_power(net, point) / voltage) ** 2
         slack[net.branch.zero_impedance] = 0  # without an impedance, the current has no effect
-    return Solution(point, prices, _priced(net, program, x, z), cone_slack=slack)
+    of_limits = limit_prices(net, program, x, z, point)
+    return Solution(net, point, _bus_prices(net, program, z), of_limits, {}, values, slack)
 
 
-def _priced(net: Network, program: Program, x: Floats, z: Floats) -> dict[Key, Mask]:
-    """The limits with a multiplier. A simplex solution also touches many limits that have none."""
-    branch, columns, (low, high) = net.branch, program.columns, program.limits
-    slope = program.linear + 2 * program.quadratic * x
-    reduced, least = slope - program.a.T @ z, 1e-5 * (abs(slope).max(initial=0) or 1)
-    at_low, at_high = (reduced > least) & (x - low < NEAR), (reduced < -least) & (high - x < NEAR)
-    priced = {}
-    for kind, letter, name in [
-        ("generator", "p", "pg"),
-        ("generator", "q", "qg"),
-        ("bus", "v", "w"),
-    ]:
-        if name in columns:
-            priced[kind, f"{letter}min"] = at_low[columns[name]]
-            priced[kind, f"{letter}max"] = at_high[columns[name]]
-    if "rated_from" in program.constraints:  # a relaxed current can be above what its flow needs
-        room, point = program.a @ x + program.b, relaxed_point(net, program.values(x))
-        thermal = touched(net, point)["branch", "thermal"] & ~branch.limits_current
-        for label, rate in zip(("rated_from", "rated_to"), branch.end_rates, strict=True):
-            thermal[branch.limits_current & np.isfinite(rate)] |= room[program.rows(label)] < NEAR
-        priced["branch", "thermal"] = thermal
-    if "p_to" in columns:  # in NF and TH, the thermal limit is a bound on each flow variable
-        at_either = (at_low | at_high) & (low < high)
-        flows = [at_either[columns[name]] for name in ("p_from", "q_from", "p_to", "q_to")]
-        priced["branch", "thermal"] = np.any(flows, axis=0)
-        limited = wedges(branch.angle_min, branch.angle_max)
-        for label in {"angle_min", "angle_max"} & set(program.constraints):
-            priced["branch", label] = np.zeros(len(branch), bool)
-            priced["branch", label][limited] = z[program.constraints[label].rows] > least
-    return priced
+def _bus_prices(net: Network, program: Program, z: Floats) -> Floats:
+    prices = np.full((2, len(net.bus)), np.nan)
+    if program.has(Role.NEEDS_BALANCE):  # loads enter those rows too, so these would be no prices
+        return prices
+    for price, role in zip(prices, (Role.ACTIVE_BALANCE, Role.REACTIVE_BALANCE), strict=True):
+        balance = [each for each in program.constraints.values() if each.role & role]
+        if len(balance) != 1:  # dc has no reactive balance, and a user's model may have several
+            continue
+        multipliers = z[balance[0].rows]
+        if balance[0].cone == "zero" and len(multipliers) == len(net.bus):
+            price[:] = multipliers
+        elif len(multipliers) == len(net.reference):  # one copper plate for each island
+            price[:] = multipliers[net.island]
+    return prices

@@ -15,12 +15,14 @@ from powerrelax.errors import CaseError, CaseWarning
 from powerrelax.models import MODELS, entry
 from powerrelax.network import Network
 from powerrelax.network.network import as_network, with_linear_costs
+from powerrelax.network.sizes import SMALL_SHARE, small_cost
 from powerrelax.proofs.custom import Builder
 from powerrelax.results import bounding
 from powerrelax.results.ac import outcome_of, solve_ac
 from powerrelax.results.result import Result
+from powerrelax.results.reusing import reused
 from powerrelax.solvers.run import Settings
-from powerrelax.wording import gap_percent
+from powerrelax.wording import gap_percent, undecided
 
 AC_SHARE = 0.6  # of the time limit, for finding a point; the rest is for proving that none exists
 EXCESS = 1e-5  # by which a valid bound may exceed an AC cost, relatively, because of tolerances
@@ -77,7 +79,7 @@ def solve(
     began = time.monotonic()
     settings = Settings(began + (time_limit or math.inf), verbose)
     if reuse is not None:
-        result = bounding.reused(net, model, reuse, settings)
+        result = reused(net, model, reuse, settings)
     elif model == "ac":
         result = _point_or_proof(net, solver or "pounce", settings, start)
     else:
@@ -117,10 +119,15 @@ def _point_or_proof(net: Network, solver: str, settings: Settings, start: Result
                     certificate=proof.certificate,
                     diagnosis=proof.diagnosis,
                 )
+    advice = "prove, which has more starts and stronger proofs"
+    said = undecided(
+        "no point found, not proven infeasible",
+        advice if settings.seconds_left else "a longer time limit",
+    )
     return replace(
         result,
         status=result.status if settings.seconds_left else "time_limit",
-        message="; ".join(filter(None, [result.message, "no point found, not proven infeasible"])),
+        message="; ".join(filter(None, [result.message, said])),
     )
 
 
@@ -142,7 +149,8 @@ def compare(
     Returns:
         By model, ``status``, ``objective``, ``lower_bound``, ``gap_percent`` and ``seconds``. The
         gap is from the proven bound up to the cost of ``ac``, so it is NaN without either. If any
-        result has a ``caveat``, a further column holds it.
+        result has a ``caveat``, a further column holds it. If a solve ends with no answer, the
+        column ``message`` says what to try.
 
     Warns:
         CaseWarning: If a bound exceeds the cost of ``ac``, so that its model is no relaxation.
@@ -153,31 +161,37 @@ def compare(
     for model in models:
         _require_model(model)
     net = as_network(net)
-    return comparison([solve(net, each, time_limit=time_limit, verbose=verbose) for each in models])
+    results = [solve(net, each, time_limit=time_limit, verbose=verbose) for each in models]
+    return _comparison(net, results)
 
 
-def comparison(results: list[Result]) -> pd.DataFrame:
+def _comparison(net: Network, results: list[Result]) -> pd.DataFrame:
     """The table that :func:`compare` returns."""
     cost = next((each.objective for each in results if each.model == "ac"), None)
     rows: dict[str, tuple[object, ...]] = {}
     for result in results:
-        if cost is not None:
+        gap = None
+        if cost is not None and result.network is net:  # a user's function may build on another
             _warn_if_cut_off(result, cost)
-        gap = None if result.own_cost else gap_percent(cost, result.lower_bound)
+            gap = (
+                None if result.own_cost else gap_percent(cost, result.lower_bound, small_cost(net))
+            )
         name = f"{result.model} ({len(rows) + 1})" if result.model in rows else result.model
         rows[name] = name, result.status, result.objective, result.lower_bound, gap, result.seconds
     numbers = ["objective", "lower_bound", "gap_percent", "seconds"]
     table = pd.DataFrame(rows.values(), columns=["model", "status", *numbers]).set_index("model")
     if any(caveats := [each.caveat for each in results]):
         table["caveat"] = caveats
+    if any(each.status in ("failed", "time_limit") and each.objective is None for each in results):
+        table["message"] = [each.message for each in results]
     table = table.astype(dict.fromkeys(numbers, float))
-    table.attrs["cost_unit"] = results[0].network.cost_unit if results else None
+    table.attrs["cost_unit"] = net.cost_unit if results else None
     return table
 
 
-def exceeds(bound: float, cost: float) -> bool:
+def exceeds(net: Network, bound: float, cost: float) -> bool:
     """Whether a bound lies further above a feasible point's cost than tolerances can explain."""
-    return bound > cost + EXCESS * max(abs(cost), 1)
+    return bound > cost + EXCESS * max(abs(cost), small_cost(net) / SMALL_SHARE)
 
 
 def _warn_if_cut_off(result: Result, cost: float) -> None:
@@ -185,7 +199,7 @@ def _warn_if_cut_off(result: Result, cost: float) -> None:
     bound, unit = None if result.own_cost else result.lower_bound, result.network.cost_unit
     if result.status == "infeasible":
         claim = f"{result.model} is infeasible although there is"
-    elif bound is not None and exceeds(bound, cost):
+    elif bound is not None and exceeds(result.network, bound, cost):
         claim = f"The bound of {result.model}, {bound:.2f} {unit}, exceeds"
     else:
         return

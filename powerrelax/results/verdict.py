@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from powerrelax.network.sizes import small_cost
 from powerrelax.results.result import Result
 from powerrelax.wording import bulleted, cent_below, excess_percent, listed
 
@@ -18,7 +19,8 @@ class Check:
     """What :func:`.check` found. Costs are in the network's ``cost_unit``.
 
     Attributes:
-        feasible: Whether the point meets every equation and limit, within the tolerance.
+        feasible: Whether the point meets every equation and limit, within the tolerance. It is
+            also False if there is no point to judge, which :attr:`verdict` tells apart.
         cost: Its cost. This and the next are NaN if a power flow did not converge.
         worst_violation: Its largest violation, measured as the tolerance is.
         violations: Those beyond the tolerance, worst first. The columns are ``element``, ``id``,
@@ -28,7 +30,8 @@ class Check:
             neither ``bound`` nor ``repair`` was given.
         gap_percent: The cost less the bound, as a percentage of the cost, as in :func:`.compare`.
             This and the next are None if the point is infeasible.
-        excess_percent: The most that the cost can be above the optimum, as a percentage of that.
+        excess_percent: The most that the cost can be above the optimum, as a percentage of that. It
+            is None if the bound is near zero or below it.
         message: Why a feasible point has no bound or costs less than it, that the power flow did
             not converge or could not use some voltage set points, or that no feasible dispatch
             exists or was found; otherwise empty.
@@ -70,6 +73,16 @@ class Check:
     _point: Result = field(kw_only=True)
 
     @property
+    def verdict(self) -> str:
+        """``"feasible"`` or ``"infeasible"``, or ``"undecided"`` if a power flow found no point.
+
+        It is about this one point. Only ``proven_infeasible`` speaks of the whole network.
+        """
+        if math.isnan(self.cost):
+            return "infeasible" if self.proven_infeasible else "undecided"
+        return "feasible" if self.feasible else "infeasible"
+
+    @property
     def buses(self) -> pd.DataFrame:
         """The voltages of the point that was judged, as in :attr:`.Result.buses`."""
         return self._point.buses.drop(columns=["price_p", "price_q"])
@@ -87,7 +100,7 @@ class Check:
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, ready for JSON, with None in place of NaN."""
         values = {name: value for name, value in vars(self).items() if name != "_point"}
-        values |= {"violations": self.violations.to_dict("records")}
+        values |= {"verdict": self.verdict, "violations": self.violations.to_dict("records")}
         values |= {"left_out": list(self.left_out), "cost_unit": self._point.network.cost_unit}
         values |= {"repaired": self.repaired and self.repaired.to_dict()}
         if math.isnan(self.cost):
@@ -162,7 +175,8 @@ def _repair(found: Check, unit: str) -> Iterator[str]:
 def _above_optimum(found: Check, cost: float, unit: str) -> str:
     """How much this cost can exceed the optimum, rounded up."""
     assert found.lower_bound is not None
-    excess, excess_unit = excess_percent(cost, found.lower_bound), "%"
+    small = small_cost(found._point.network)
+    excess, excess_unit = excess_percent(cost, found.lower_bound, small), "%"
     if excess is None:
         excess, excess_unit = max(cost - found.lower_bound, 0), unit
     distance = f"{math.ceil(100 * excess) / 100:.2f} {excess_unit}"

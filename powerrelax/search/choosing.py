@@ -32,6 +32,8 @@ class Chooser:
         that it lacks. A side of a rectangle scores the dual variable of the rectangle's cut, times
         the part of the slack that this side and the opposite one allow.
         """
+        if not len(self.net.branch):
+            return []
         slack, missing = optimum.slack[:, None], np.isinf(ends)
         centres = np.nan_to_num((optimum.ratio[:, None] * normals(0.0).conj()).real)
         distance = np.where(missing, 0, centres - ends).clip(0)

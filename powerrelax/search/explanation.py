@@ -1,6 +1,7 @@
 """Why the search stopped short of the gap, and what the user can try."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from powerrelax.search.record import Record
 from powerrelax.wording import listed
 
 EDGE = 0.01  # if 1 % more of the network's limits saves this share of the cost, it is near the edge
-NAMED_LIMITS = 3
+NAMED_LIMITS, LEAST_SHARE = 3, 0.01  # a limit is named if it has this share of the largest saving
 ENDINGS = {
     "time_limit": "The time ran out. A longer time limit or more jobs may narrow the gap.",
     "interrupted": "The search was interrupted. Running it to the end may narrow the gap.",
@@ -37,8 +38,9 @@ def _missing(record: Record, ending: Ending) -> Iterator[str]:
     """What the answer lacks, and what else could be solved."""
     if record.cost is None:
         yield (
-            "The search ended with no dispatch found, and the network is not proven infeasible. If "
-            "you know an operating point, store it in the case, and the search will start from it."
+            "The search ended with no dispatch found, and the network is not proven infeasible, so "
+            "it is undecided whether a dispatch exists. If you know an operating point, try "
+            "storing it in the case, and the search will start from it."
         )
         if record.ac.message:
             yield f"The last AC solve reported: {record.ac.message}."
@@ -74,25 +76,39 @@ def _causes(record: Record) -> Iterator[str]:
         return
     point = ac._solution.point
     excess = record.cost - net.cost_p.total(point.pg) - net.cost_q.total(point.qg)
-    if excess > 1e-6 * abs(record.cost):
+    if excess > 1e-6 * record.cost_scale:
         yield (
             "A cost curve is not convex, and the bound can use only its convex envelope, which is "
-            f"{excess:.2f} {net.cost_unit} lower at this dispatch. Try limiting that generator's "
-            "output to each convex part of its curve in turn, and take the lowest bound."
+            f"{_figure(excess)} {net.cost_unit} lower at this dispatch. Try limiting that "
+            "generator's output to each convex part of its curve in turn, and take the lowest "
+            "bound."
         )
-    yield from _edge_of_feasibility(ac, record.cost)
+    if abs(record.cost) > record.small_cost:  # a share of a cost of zero would mean nothing
+        yield from _edge_of_feasibility(ac, record.cost)
 
 
 def _edge_of_feasibility(ac: Result, cost: float) -> Iterator[str]:
     """More of a cheap generator's output always saves money, so those limits do not count."""
     prices = ac.shadow_prices
     prices = prices[~prices["limit"].isin(["pmin", "pmax"])]
-    if (saving := prices["saving"].sum()) > EDGE * abs(cost) > 0:
-        top = prices.head(NAMED_LIMITS).itertuples()
-        limits = "; ".join(f"{row.text}, at {row.price:,.0f} {row.unit}" for row in top)
-        yield (
-            "The network is near the edge of feasibility, where a small error in a relaxed flow "
-            f"is worth much money: at the margin, widening its limits by 1 % saves "
-            f"{100 * saving / abs(cost):.1f} % of the cost. The limits whose shadow prices count "
-            f"most are these: {limits}. Check their values, or try widening them slightly."
+    if not (saving := prices["saving"].sum() / abs(cost)) > EDGE:
+        return
+    top = prices[prices["saving"] >= LEAST_SHARE * prices["saving"].max()].head(NAMED_LIMITS)
+    if saving < 1:
+        effect = f"at the margin, widening its limits by 1 % saves {100 * saving:.1f} % of the cost"
+        limits = [f"{row.text}, at {_figure(row.price)} {row.unit}" for row in top.itertuples()]
+    else:  # the prices then hold for a far smaller change, or are not unique
+        effect = (
+            "its limits leave so little room that their shadow prices are too high to be of use"
         )
+        limits = top["text"].tolist()
+    yield (
+        "The network is near the edge of feasibility, where a small error in a relaxed flow is "
+        f"worth much money: {effect}. The limits whose shadow prices count most are these: "
+        f"{'; '.join(limits)}. Check their values, or try widening them slightly."
+    )
+
+
+def _figure(number: Any) -> str:
+    """At least three significant digits, in whatever unit the money is."""
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"

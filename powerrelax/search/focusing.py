@@ -68,7 +68,7 @@ class Focus:
         record = self.record
         if record.cost is None or record.lower_bound is None:
             return 0.0
-        return record.cost - record.gap_percent / 100 * abs(record.cost) - record.lower_bound
+        return record.bound_at(record.gap_percent) - record.lower_bound
 
     def _receive(self, answer: tuple[Choices, CostBound]) -> None:
         (choices, found), net = answer, self.record.net

@@ -44,7 +44,7 @@ class Restarts:
         return self.tried < self.count and all_done and affordable
 
     def next_task(self) -> Task:
-        net, self.tried = self.record.net, self.tried + 1
+        net, self.tried = self.record.exact, self.tried + 1
         if self.tried > RESTARTS:
             return partial(_solve, net, "scip", None, 1.0, SCIP_SECONDS)
         start = self.relaxed if self.relaxed and self.tried % 2 else self.tried

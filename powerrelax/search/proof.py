@@ -6,13 +6,13 @@ from typing import Any, Literal
 import pandas as pd
 
 from powerrelax.network import Network, caveats
+from powerrelax.network.sizes import small_cost
 from powerrelax.proofs.certificate import Certificate
 from powerrelax.results.diagnosis import Diagnosis
 from powerrelax.results.result import Result
 from powerrelax.wording import gap_percent, in_words, summary_html
 
 Ending = Literal["reached", "infeasible", "time_limit", "stalled", "interrupted"]
-ZERO = 1e-6  # a bound this little below a cost of zero differs from it only by rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,8 +59,11 @@ class Proof:
 
     @property
     def gap_percent(self) -> float | None:
-        """How far the bound lies below that cost, in percent of it; None without either."""
-        return gap_between(self.objective, self.lower_bound)
+        """How far the bound lies below that cost, in percent of it; None without either.
+
+        A cost near zero counts as a thousandth of what the load costs at the lowest price.
+        """
+        return gap_percent(self.objective, self.lower_bound, small_cost(self.network))
 
     @property
     def left_out(self) -> tuple[str, ...]:
@@ -107,6 +110,4 @@ class Proof:
         return summary_html({name: value for name, value in facts.items() if value})
 
 
-def gap_between(cost: float | None, bound: float | None) -> float | None:
-    """The gap in percent. It is also defined for a cost of zero whose bound is zero."""
-    return 0.0 if cost == 0 and bound is not None and bound > -ZERO else gap_percent(cost, bound)
+gap_between = gap_percent  # the name that released programs use

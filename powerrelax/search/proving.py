@@ -10,6 +10,7 @@ from powerrelax.errors import CaseError
 from powerrelax.network import Network
 from powerrelax.network.network import as_network
 from powerrelax.process import cores
+from powerrelax.proofs.certificate import Certificate
 from powerrelax.results.solution import no_solution
 from powerrelax.results.solving import require_time_limit
 from powerrelax.search import hierarchy, incumbent
@@ -38,7 +39,8 @@ def prove(
 
     Args:
         net: The network, or anything that :func:`.read_case` takes.
-        gap_percent: The gap at which to stop, in percent of the dispatch's cost.
+        gap_percent: The gap at which to stop, in percent of the dispatch's cost. A cost near zero
+            counts as a thousandth of what the load costs at the lowest price that is not zero.
         time_limit: Seconds, or None. The call returns within 110 % of them plus 2 s.
         jobs: How many subproblems to solve at once. By default, one for each core.
         executor: Where to solve them, such as a Dask client's ``get_executor()``. By default, in
@@ -69,7 +71,7 @@ def prove(
         workers.close()
         built.cache_clear()
         record.bar.close()
-    return _proof(record, record.ending or ending, workers.failures)
+    return _proof(net, record, record.ending or ending, workers.failures)
 
 
 def search(workers: Workers) -> Ending:
@@ -79,7 +81,7 @@ def search(workers: Workers) -> Ending:
     # Look for a dispatch while the first relaxations are solved. A lone worker takes the quick
     # relaxations first, so that a long AC solve cannot leave the user without any bound.
     alone = workers.jobs == 1 or workers.in_caller
-    dispatch = incumbent.first_task(record.net, alone)
+    dispatch = incumbent.first_task(record.exact, alone)
     if not alone:
         workers.start(dispatch, record.add_dispatch)
     *_, last = [hierarchy.solve_relaxation(workers, model) for model in hierarchy.QUICK_MODELS]
@@ -102,11 +104,11 @@ def _cannot_tighten() -> Ending:
     return "stalled"
 
 
-def _proof(record: Record, ending: Ending, failures: list[str]) -> Proof:
-    net, ac, certificate = record.net, record.ac, record.certificate
+def _proof(net: Network, record: Record, ending: Ending, failures: list[str]) -> Proof:
+    ac, certificate = replace(record.ac, network=net), record.certificate
     message = explanation(record, ending, failures)
     if certificate:
-        certificate = replace(certificate, network=net, lower_bound=record.lower_bound)
+        certificate = Certificate(net, record.lower_bound, certificate.steps, record.net.base_mva)
     if ending == "infeasible":
         ac = replace(ac, status="infeasible", objective=None, _solution=no_solution(net))
         ac = replace(ac, message=message, diagnosis=record.diagnosis)

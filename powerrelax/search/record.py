@@ -9,12 +9,13 @@ import pandas as pd
 from tqdm import tqdm
 
 from powerrelax.network import Network
+from powerrelax.network.sizes import for_relaxations, on_base, small_cost
 from powerrelax.proofs.certificate import Certificate
 from powerrelax.results.diagnosis import Diagnosis
 from powerrelax.results.result import Result
 from powerrelax.results.solution import no_solution
-from powerrelax.search.proof import Ending, gap_between
-from powerrelax.wording import in_words
+from powerrelax.search.proof import Ending
+from powerrelax.wording import gap_percent, in_words
 
 CHEAPER = 1e-7  # a dispatch must save this share of the cost, or it is the same optimum again
 
@@ -22,8 +23,11 @@ CHEAPER = 1e-7  # a dispatch must save this share of the cost, or it is the same
 class Record:
     """What the search has found. The best dispatch, ``ac``, is called the incumbent."""
 
-    def __init__(self, net: Network, gap_percent: float, time_limit: float, progress: bool | None):
-        self.net, self.gap_percent, self.time_limit = net, gap_percent, time_limit
+    def __init__(self, net: Network, gap: float, time_limit: float, progress: bool | None):
+        # Both are on the working base. Dispatches need every limit, and relaxations do not.
+        self.exact, self.net = on_base(net), for_relaxations(net)
+        self.gap_percent, self.time_limit = gap, time_limit
+        self.small_cost = small_cost(net)
         self.began = time.monotonic()
         self.ac = Result(net, "ac", "pounce", "time_limit", no_solution(net))
         self.ac_seconds: list[float] = []  # of each AC solve
@@ -60,15 +64,25 @@ class Record:
 
     @property
     def cost_scale(self) -> float:
-        return max(abs(self.cost or 0), abs(self.lower_bound or 0)) or 1.0
+        return max(abs(self.cost or 0), abs(self.lower_bound or 0), self.small_cost) or 1.0
+
+    @property
+    def gap(self) -> float | None:
+        """The present gap in percent, where ``gap_percent`` is the one that was asked for."""
+        return gap_percent(self.cost, self.lower_bound, self.small_cost)
+
+    def bound_at(self, gap: float) -> float:
+        """The bound that would leave this gap in percent, or infinity if there is no incumbent."""
+        if self.cost is None:
+            return math.inf
+        return self.cost - gap / 100 * max(abs(self.cost), self.small_cost)
 
     @property
     def ending(self) -> Ending | None:
         """How the search ends, if the user's question is answered."""
         if self.bound == math.inf:
             return "infeasible"
-        gap = gap_between(self.cost, self.lower_bound)
-        return "reached" if gap is not None and gap <= self.gap_percent else None
+        return "reached" if self.gap is not None and self.gap <= self.gap_percent else None
 
     @property
     def history(self) -> pd.DataFrame:
@@ -79,7 +93,7 @@ class Record:
         """Keep an AC result if it is the cheapest. SCIP's bound is not certified, so it is lost."""
         cost, found = self.ac.objective, result.objective
         if cost is None or (found is not None and found < cost - CHEAPER * abs(cost)):
-            self.ac = replace(result, network=self.net, lower_bound=None)
+            self.ac = replace(result, lower_bound=None)
         step = "ac from another start" if self.ac_seconds else "ac"
         self.ac_seconds.append(result.seconds)
         self.rows.append((self.seconds, step, self.cost, self.lower_bound))
@@ -92,8 +106,7 @@ class Record:
         self.rows.append((self.seconds, step, self.cost, self.lower_bound))
 
     def show(self) -> None:
-        cost, bound = self.cost, self.lower_bound
-        known = in_words(cost, bound, gap_between(cost, bound), self.net.cost_unit)
+        known = in_words(self.cost, self.lower_bound, self.gap, self.net.cost_unit)
         text = ", ".join(f"{name} {value}" for name, value in reversed(known.items()))
         self.bar.set_description_str(text, refresh=False)
         self.bar.update(min(self.seconds, self.time_limit) - self.bar.n)

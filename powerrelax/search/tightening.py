@@ -152,8 +152,7 @@ class Tightening:
     @property
     def target(self) -> float:
         """The bound that would close the gap, or infinity while there is no incumbent."""
-        cost, gap = self.record.cost, self.record.gap_percent / 100
-        return math.inf if cost is None else cost - TARGET_SHARE * gap * abs(cost)
+        return self.record.bound_at(TARGET_SHARE * self.record.gap_percent)
 
     @property
     def expected_bound(self) -> float:

@@ -68,11 +68,11 @@ def point_of(net: Network, values: Values) -> Point:
 def shadow_prices(net: Network, multipliers: Values) -> dict[tuple[str, str], Floats]:
     """How much the objective falls when each limit is loosened by one p.u. or radian.
 
-    The keys are those of ``physics.excesses``.
+    The keys are those of ``physics.excesses``. The thermal limits have a row for each end.
     """
     slope = 2 * net.branch.rating * net.branch.end_factors**2  # the model limits a flow's square
     thermal = -multipliers["thermal"].reshape(2, -1) * np.where(np.isfinite(slope), slope, 0)
-    prices = {("branch", "thermal"): thermal.sum(axis=0)}
+    prices = {("branch", "thermal"): thermal.clip(0)}
     for kind, limit, name in [
         ("branch", "angle_", "angle"),
         ("bus", "v", "vm"),

@@ -67,6 +67,11 @@ class Best:
             return self.point.termination == "solved"
         return self.shortfall <= TIGHT
 
+    @property
+    def may_be_infeasible(self) -> bool:
+        """Whether there is no point, or one that costs less than the bound and so is not exact."""
+        return self.point is None or self.shortfall < -TIGHT
+
     def with_dual(self, dual: DualBound) -> "Best":
         """Keep these multipliers if they prove more. A proof of infeasibility ends the point."""
         if dual.value == math.inf:
@@ -123,8 +128,9 @@ def solve_convex(
         infeasible = best.bound == math.inf or (best.termination == "infeasible" and not bounding)
         if best.optimal or infeasible or best.termination == "time_limit":
             break
-    if bounding and best.bound < math.inf and (best.dual is None or not best.optimal):
-        # No multipliers at all still prove the cost of the cheapest output.
+    may_be_free = best.bound <= best.small_cost or not best.small_cost
+    if bounding and best.bound < math.inf and (may_be_free or not best.optimal):
+        # No multipliers at all still prove the cost of the cheapest output, and without rounding.
         best = best.with_dual(DualBound(program, np.zeros(len(program.b))))
     return best
 

@@ -36,7 +36,13 @@ class Mismatch:
 
 
 def least_mismatch(net: Network, program: Program, settings: Settings) -> Mismatch | None:
-    """Try slack in the active balances alone, and then in both kinds. None if neither helps."""
+    """Try slack in the active balances alone, and then in both kinds. None if neither helps.
+
+    The copper plate has no balance at each bus, and a user's model need not have one.
+    """
+    balances = (program.rows_for(role) for role in (Role.ACTIVE_BALANCE, Role.REACTIVE_BALANCE))
+    if any(rows.sum() != len(net.bus) for rows in balances):
+        return None
     for reactive in (False, True):
         if settings.seconds_left and (found := _elastic(net, program, settings, reactive=reactive)):
             return found

@@ -6,6 +6,7 @@ PQ buses keep their reactive outputs, as do pandapower's elements that have no v
 No limit is enforced.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ from powerrelax.solvers.rounding import rounding_error
 PQ = 1  # the type of a bus whose voltage no generator controls
 NO_SET_POINT = "sgen", "load", "storage"  # pandapower's elements that never control a voltage
 ITERATIONS = 20  # Newton's method needs fewer than ten where it converges
+COLLAPSE = 0.1  # p.u.; a voltage this far below its limit may be that of a second solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,9 @@ class PowerFlow:
 def run_power_flow(net: Network, tolerance: float) -> PowerFlow:
     """Solve for the case's set points, to this mismatch in p.u.
 
-    Newton's method starts from the stored voltages, and then, if need be, from a flat start.
+    Newton's method starts from the stored voltages, then from a flat start, and then from a linear
+    power flow. The equations also have solutions with collapsed voltages. Such a one is returned
+    only if no start leads to another.
     """
     stored, gen, dc = physics.stored_point(net), net.gen, net.dc
     balancing, controlling = _roles(net)
@@ -68,8 +72,8 @@ def run_power_flow(net: Network, tolerance: float) -> PowerFlow:
     unknown = np.append(np.isnan(held), ~np.isin(np.arange(len(held)), node[slack]))
 
     first, accuracy = first_of_each(node), tolerance + rounding_error(net)
-    for start in (stored, None):
-        start = start or starts.flat(net)
+    found = None
+    for start in _starts(net, stored, held[node] * abs(ratio)):
         voltages = np.append(np.where(np.isnan(held), start.vm[first], held), start.va[first])
         with np.errstate(all="ignore"):
             converged = _newton(balances, voltages, unknown, accuracy)
@@ -79,8 +83,22 @@ def run_power_flow(net: Network, tolerance: float) -> PowerFlow:
                 net, vm * abs(ratio), va + np.angle(ratio), output.real, output.imag
             )
             point = _balanced(net, point, node, balancing, controlling)
-            return PowerFlow(point, balancing, controlling)
-    return PowerFlow(None, balancing, controlling)
+            if not _has_collapsed(net, point):
+                return PowerFlow(point, balancing, controlling)
+            found = found or point
+    return PowerFlow(found, balancing, controlling)
+
+
+def _starts(net: Network, stored: Point, held: Floats) -> Iterator[Point]:
+    yield stored
+    yield starts.flat(net)
+    yield starts.linearised(net, stored.pg, held)
+
+
+def _has_collapsed(net: Network, point: Point) -> bool:
+    across = (point.angle - net.branch.shift + np.pi) % (2 * np.pi) - np.pi
+    is_low = point.vm < net.bus.vmin - COLLAPSE
+    return bool(is_low.any() or np.any(abs(across) > np.pi / 2))
 
 
 def set_points_as_point(net: Network) -> Point:

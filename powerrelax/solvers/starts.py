@@ -39,6 +39,25 @@ def relaxed(net: Network, point: Point) -> Point:
     return physics.ac_point(net, vm, _fitted_angles(net, angle), pg, qg)
 
 
+def linearised(net: Network, pg: Floats, held: Floats) -> Point:
+    """A start for a power flow with these outputs. ``held`` is NaN where a voltage is unknown.
+
+    The angles are those of a DC power flow in which the loads share the losses. Each unknown
+    magnitude is the mean of its neighbours', weighted by admittance and corrected for taps.
+    """
+    branch, size = net.branch, len(net.bus)
+    load = net.bus.load().real + net.bus.gs
+    surplus, share = np.bincount(net.gen.bus, pg, size) - load, abs(load) + 1e-9
+    surplus -= (
+        share * (np.bincount(net.island, surplus) / np.bincount(net.island, share))[net.island]
+    )
+    across, weighted = _differences(net)
+    pinned = sp.diags_array(np.where(np.isnan(held), 1e-9, 1e3 * abs(weighted).sum(axis=1) + 1))
+    target = pinned @ np.log(np.nan_to_num(held, nan=1)) + weighted @ np.log(branch.tap)
+    vm = np.exp(np.atleast_1d(spsolve((weighted @ across + pinned).tocsc(), target)))
+    return physics.ac_point(net, vm, _fitted_angles(net, branch.shift, surplus), pg, 0 * pg)
+
+
 def random(net: Network, seed: int) -> Point:
     """Random voltages and outputs within their limits, and angles within 30° of the flat start."""
     bus, gen, usual, rng = net.bus, net.gen, flat(net), np.random.default_rng(seed)
@@ -98,19 +117,25 @@ def near_limits(net: Network, point: Point, share: float) -> Mask:
     return np.any(near, axis=0)
 
 
-def _fitted_angles(net: Network, angle: Floats) -> Floats:
-    """Bus angles that fit these angle differences by least squares, weighted by admittance.
-
-    Each difference is first moved by whole turns to lie as near to its limits as it can.
-    """
+def _differences(net: Network) -> tuple[sp.sparray, sp.sparray]:
+    """The matrix of the differences across the branches, and its transpose times admittances."""
     branch, size = net.branch, len(net.bus)
     across = (incidence(branch.f, size) - incidence(branch.t, size)).T
-    pinned = sp.diags_array(np.isin(np.arange(size), net.reference).astype(float))
     stiffness = abs(branch.y) + zero_impedance.spanning(net) * abs(branch.y).max(initial=1)
-    weighted = across.T @ sp.diags_array(stiffness)
+    return across, across.T @ sp.diags_array(stiffness)
+
+
+def _fitted_angles(net: Network, angle: Floats, surplus: Floats | float = 0.0) -> Floats:
+    """Bus angles that fit these angle differences by least squares, weighted by admittance.
+
+    Each difference is first moved by whole turns to lie as near to its limits as it can. A
+    ``surplus`` of power at the buses adds the angles that would carry it.
+    """
+    branch, size, (across, weighted) = net.branch, len(net.bus), _differences(net)
+    pinned = sp.diags_array(np.isin(np.arange(size), net.reference).astype(float))
     allowed = angle.clip(branch.angle_min, branch.angle_max)
     angle = angle + 2 * np.pi * np.round((allowed - angle) / (2 * np.pi))
-    return np.atleast_1d(spsolve((weighted @ across + pinned).tocsc(), weighted @ angle))
+    return np.atleast_1d(spsolve((weighted @ across + pinned).tocsc(), weighted @ angle + surplus))
 
 
 def _middle(low: Floats, high: Floats) -> Floats:

@@ -14,6 +14,7 @@ from powerrelax.cases import Case
 from powerrelax.errors import CaseError
 from powerrelax.process import Crash, Pool, deadline
 from powerrelax.study.rows import Row
+from powerrelax.wording import undecided
 
 PACKAGES = ("powerrelax", "cvxpy", "clarabel", "highspy", "pyomo", "pounce-solver", "numpy")
 FIELDS = ("solver", "objective", "lower_bound", "widened_branches", "rank_one", "message")
@@ -26,16 +27,22 @@ def attempt(pool: Pool, case: Case, model: str, time_limit: float, verbose: bool
         row = pool.call(_solve, case, model, time_limit, verbose, timeout=deadline(time_limit))
     except (TimeoutError, Crash, CaseError) as error:
         status = "time_limit" if isinstance(error, TimeoutError) else "failed"
-        row = {"status": status, "message": str(error), "seconds": time.perf_counter() - start}
+        message = str(error)
+        if not isinstance(error, CaseError):
+            message = undecided(message, "--retry, with a longer --time-limit or another model")
+        row = {"status": status, "message": message, "seconds": time.perf_counter() - start}
     return row | machine() | {"seconds": round(row["seconds"], 5)}
 
 
 def _solve(case: Case, model: str, time_limit: float, verbose: bool) -> Row:
+    from powerrelax.network.sizes import small_cost  # only a worker needs to load pandas
+
     _warm_up(model)
     result = pr.solve(pr.read_case(case), model, time_limit=time_limit, verbose=verbose)
     row = {name: getattr(result, name) for name in FIELDS}
     row["notes"] = " ".join([*result.notes, result.caveat]).rstrip()
     row |= {"left_out": "; ".join(result.left_out), "cost_unit": result.network.cost_unit}
+    row["small_cost"] = small_cost(result.network)
     return row | {"status": str(result.status), "seconds": result.seconds}
 
 

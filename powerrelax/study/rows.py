@@ -9,7 +9,7 @@ from typing import Any
 from powerrelax.errors import CaseError, CaseWarning
 from powerrelax.tables.formats import csv_line
 
-FORMAT = 2
+FORMAT = 3
 COLUMNS: dict[str, type] = {
     "case": str,
     "buses": int,
@@ -32,9 +32,12 @@ COLUMNS: dict[str, type] = {
     "digest": str,
     "versions": str,
     "hardware": str,
+    "small_cost": float,
     "study_format": int,  # last, so that a line which has it is complete
 }
-VERSION_1 = [name for name in COLUMNS if name not in ("cost_unit", "left_out")]
+VERSION_2 = [name for name in COLUMNS if name != "small_cost"]
+VERSION_1 = [name for name in VERSION_2 if name not in ("cost_unit", "left_out")]
+VERSIONS = {1: VERSION_1, 2: VERSION_2, FORMAT: list(COLUMNS)}
 HEADER = csv_line(COLUMNS).encode()
 # Spreadsheets save truth values in their own language.
 TRUTH: dict[str, bool | None] = {
@@ -52,7 +55,7 @@ def line_of(row: Row) -> bytes:
 
 def parse(data: bytes, path: object) -> list[Row]:
     """Every row of a table, as we wrote it or a spreadsheet saved it, in the current version."""
-    if HEADER[:-1].startswith(data):  # the study was stopped before it had written its header
+    if any(each[:-1].startswith(data) for each in _headers()):  # it was stopped within its header
         return []
     from powerrelax.cases.spreadsheet import read_numbers, read_table  # which loads NumPy
 
@@ -62,7 +65,7 @@ def parse(data: bytes, path: object) -> list[Row]:
     except CaseError:
         raise CaseError(f"{path} is not a powerrelax study, saved as a CSV file") from None
     names = [name for name in header if name]  # a spreadsheet may add empty columns
-    version = {frozenset(VERSION_1): 1, frozenset(COLUMNS): FORMAT}.get(frozenset(names))
+    version = next((number for number, each in VERSIONS.items() if set(each) == set(names)), None)
     if version is None:
         odd = ", ".join(sorted(set(names) ^ set(COLUMNS)))
         raise CaseError(
@@ -93,8 +96,13 @@ def parse(data: bytes, path: object) -> list[Row]:
                 f"{place}: study_format should be {version}; "
                 "upgrade powerrelax, or restore that cell if it was edited"
             )
-        rows.append(_from_version_1(row) if version == 1 else row)
+        row = _from_version_1(row) if version == 1 else row
+        rows.append({"small_cost": None} | row | {"study_format": FORMAT})
     return rows
+
+
+def _headers() -> tuple[bytes, ...]:
+    return tuple(csv_line(names).encode() for names in VERSIONS.values())
 
 
 def _without_torn_line(data: bytes, path: object) -> bytes:
@@ -103,7 +111,7 @@ def _without_torn_line(data: bytes, path: object) -> bytes:
     A file with another header than ours was saved by another program, so nothing is dropped.
     """
     before, newline, last = data.rpartition(b"\n")
-    if not (last and data.startswith((HEADER, csv_line(VERSION_1).encode()))):
+    if not (last and data.startswith(_headers())):
         return data
     text = last.decode(errors="replace")
     if any(next(csv.reader([text]))[data.partition(b"\n")[0].count(b",") :]):
@@ -120,5 +128,4 @@ def _from_version_1(row: Row) -> Row:
     return row | {
         "cost_unit": unit if solved else "",
         "left_out": "; ".join(left_out),
-        "study_format": FORMAT,
     }

@@ -47,7 +47,7 @@ def table_of(rows: list[Row]) -> "pd.DataFrame":
     for (case, model), row in found.items():
         if row["reference_cost"] is None and (case, "ac") in found:
             cost = found[case, "ac"]["objective"]
-            gap = gap_percent(cost, row["lower_bound"])
+            gap = gap_percent(cost, row["lower_bound"], row["small_cost"] or 0)
             found[case, model] = row | {"reference_cost": cost, "gap_percent": gap}
     types = {int: "Int64", float: float, bool: "boolean", str: object}
     table: Any = pd.DataFrame(list(found.values()), columns=list(COLUMNS))

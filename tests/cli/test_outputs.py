@@ -76,7 +76,7 @@ def test_a_run_without_an_answer_replaces_nothing(run, prove, proof, tmp_path):
     flags = ("--out", tmp_path / "out", "--certificate", tmp_path / "proof", *plot)
     prove(*flags)
     before = contents(tmp_path)
-    assert len(before) == 9
+    assert len(before) == 10
     failed = pr.solve(proof.network, "ac", time_limit=1e-6)
     errors = [
         prove(*flags, code=1, status="time_limit", ac=failed, lower_bound=0.0)[1],

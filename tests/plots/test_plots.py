@@ -113,10 +113,10 @@ def test_the_ladder_shows_proven_bounds_and_dc_is_not_one():
         ["status", "objective", "lower_bound", "gap_percent"],
     )
     ax = drawn(pr.plot_bounds, table)
-    expected = ["104.00  (not a bound)", "failed, no bound", "90.00  (gap 10.00 %)"]
+    expected = ["104.00  (not a bound)", "failed, no bound (undecided)", "90.00  (gap 10.00 %)"]
     assert words(ax) == [*expected, "100.00  (feasible)"]
     assert "$/h" in ax.get_xlabel()
-    assert words(drawn(pr.plot_bounds, table.loc[["nf"]])) == ["failed, no bound"]
+    assert words(drawn(pr.plot_bounds, table.loc[["nf"]])) == ["failed, no bound (undecided)"]
 
 
 def test_the_tradeoff_compares_models_on_the_same_cases():

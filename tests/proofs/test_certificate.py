@@ -157,14 +157,16 @@ def test_edited_multipliers_never_prove_more_than_the_optimum(save, model):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 4}, "newer powerrelax"),
+        ({"version": 5}, "newer powerrelax"),
         ({"format": "other"}, "not a powerrelax certificate"),
         ({"model": "dc"}, "damaged"),
         ({"model": "ac"}, "damaged"),
         ({"model": "os.path"}, "the model 'os.path', which is unknown"),
         ({"model": ["soc"]}, "damaged"),
         ({"model": "nf"}, "do not fit"),
-        ({"network": None}, "another network"),
+        ({"network": None, "sums": []}, "another network"),
+        ({"base_mva": 1e-9}, "damaged"),
+        ({"base_mva": "100"}, "damaged"),
         ({"lower_bound": None}, "damaged"),
         ({"lower_bound": float("nan")}, "damaged"),
         ({"lower_bound": 10**400}, "damaged"),

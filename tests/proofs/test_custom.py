@@ -132,7 +132,9 @@ def test_a_cost_may_square_any_affine_expression(cost):
 
 
 def test_a_variable_without_a_range_is_named():
-    result = pr.solve(NET, adding(lambda pg, _: [cvx.Variable(name="top") >= pg[0]]))
+    result = pr.solve(
+        NET, adding(lambda pg, _: [cvx.Variable(name="top") + cvx.Variable() == pg[0]])
+    )
     assert "no finite range is known for top" in result.caveat
     assert result.lower_bound <= solved(NET, "soc").objective + 1e-3
 

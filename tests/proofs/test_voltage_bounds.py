@@ -86,7 +86,7 @@ def last_model(**changes):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (claim(end=1.2), "step 0 do not prove"),
+        (claim(end=1.2), "proves only|step 0 do not prove"),
         (claim(weight=-1e3), "step 0 do not prove"),
         (claim(sign=2), "damaged"),
         (claim(bus=3), "damaged"),

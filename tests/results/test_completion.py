@@ -23,9 +23,8 @@ def saved(name, vm, va):
 
 
 def worst(net, tolerance=1e-4):
-    point = completion.completed(
-        net, physics.stored_point(net), completion.rounding_of(net), tolerance, 1
-    )
+    stored, rounding = physics.stored_point(net), completion.rounding_of(net)
+    point = completion.completed(net, stored, rounding, tolerance, 1, np.zeros(len(net.gen), bool))
     return limits.worst_violation(net, point)
 
 

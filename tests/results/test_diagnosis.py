@@ -105,7 +105,10 @@ def test_what_no_relaxation_can_prove_is_not_called_infeasible():
     net = small([(0, 0), (50, 10)], [(1, 0, 100, 10)], [(1, 2, 0)])
     result = pr.solve(edited(net, (Branch.ANGMIN, 10), (Branch.ANGMAX, 300)), "ac")
     assert (result.status, result.certificate, result.diagnosis) == ("failed", None, None)
-    assert result.message == "no point found, not proven infeasible"
+    assert (
+        "not proven infeasible, so it is undecided" in result.message
+        and "try prove" in result.message
+    )
 
 
 def test_dc_proves_nothing_about_ac():

@@ -9,7 +9,7 @@ from networks import edited, named, random_network, read, small, solved
 import powerrelax as pr
 from powerrelax.cases.case import Bus, DcLine, Gen
 from powerrelax.network import physics
-from powerrelax.results import checking
+from powerrelax.results import limits
 from powerrelax.solvers import nearest
 from powerrelax.tables.formats import plain
 
@@ -18,7 +18,7 @@ NET = named("case14_ieee")
 
 def distance(net, target, point):
     """The squared distance that a repair minimises."""
-    base, at = checking._power_base(net, target), np.unique(net.gen.bus)
+    base, at = limits.power_base(net, target), np.unique(net.gen.bus)
     return np.sum(((point.pg - target.pg) / base) ** 2) + np.sum((point.vm - target.vm)[at] ** 2)
 
 
@@ -95,14 +95,16 @@ def test_where_no_dispatch_exists_the_relaxation_says_so():
 
 
 @pytest.mark.parametrize(
-    ("time_limit", "words"), [(None, "found, which"), (1e-9, "found within the time limit, which")]
+    ("time_limit", "words"), [(None, "found, so"), (1e-9, "found within the time limit, so")]
 )
 def test_a_search_that_fails_claims_nothing(time_limit, words):
     net = edited(NET, (Gen.QMAX, 0), (Gen.QMIN, 0), (Bus.VMIN, 1.05))
     bound = solved(net, "th")
     found = pr.check(net, bound=bound, repair=True, time_limit=time_limit)
     assert (found.repaired, found.repair_mw, found.proven_infeasible) == (None, None, False)
-    assert f"No feasible dispatch was {words} does not prove that there is none." in str(found)
+    assert f"No feasible dispatch was {words} it is undecided whether a dispatch exists" in str(
+        found
+    )
     assert found.lower_bound == bound.lower_bound
 
 

@@ -5,7 +5,7 @@ import pytest
 from networks import RELAXATIONS, below, named, solved
 
 import powerrelax as pr
-from powerrelax.results import bounding
+from powerrelax.results import bounding, posing
 
 NET = named("four_bus")
 
@@ -65,8 +65,8 @@ def test_a_result_that_does_not_fit_is_refused(net, model, earlier, cause):
 def test_of_several_results_the_best_counts_and_the_model_is_built_once(monkeypatch, tmp_path):
     net = named("case14_ieee__api")
     earlier = [pr.solve(net.with_load_scale(scale), "cycle") for scale in (0.6, 0.8, 1.0)]
-    real, built = bounding.build_with, []
-    monkeypatch.setattr(bounding, "build_with", lambda *args: built.append(1) or real(*args))
+    real, built = posing.build_with, []
+    monkeypatch.setattr(posing, "build_with", lambda *args: built.append(1) or real(*args))
     winners = set()
     for other in (net.with_load_scale(0.62), net.with_load_scale(0.99)):
         alone = [pr.solve(other, "cycle", reuse=each).lower_bound for each in earlier]

@@ -70,7 +70,7 @@ def test_a_model_that_forgot_its_limits_is_caught_by_the_physics(monkeypatch):
     monkeypatch.setattr(ac_arrays, "build", lambda _, turns: build(unlimited, turns))
     result = pr.solve(NET, "ac")
     assert (result.status, result.objective) == ("failed", None)
-    assert result.message == "no point found, not proven infeasible"
+    assert result.message.startswith("no point found, not proven infeasible, so it is undecided")
     assert result.generators.pg_mw.isna().all()
 
 
@@ -217,4 +217,4 @@ def test_a_shadow_price_is_what_loosening_the_limit_saves(net, limit, column):
     saved = result.objective - looser.objective
     assert saved == pytest.approx(row.saving / 100, rel=0.02)
     assert saved == pytest.approx(row.price * abs(value) / 1e4, rel=0.02)
-    assert row.unit.startswith("$/h per ") and solved(net, "soc").shadow_prices.empty
+    assert row.unit.startswith("$/h per ")

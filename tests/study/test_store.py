@@ -54,7 +54,7 @@ def test_a_file_cut_at_any_byte_keeps_every_whole_row(tmp_path, monkeypatch):
         (b"name,cost\na,1", "not a powerrelax study"),
         (b"\x89PNG\xff\x00", "not a powerrelax study"),
         (HEADER.replace(b"case,", b"case,memory,"), "upgrade powerrelax"),
-        (HEADER + b"," * HEADER.count(b",") + b"3", "upgrade powerrelax"),
+        (HEADER + b"," * HEADER.count(b",") + b"4", "upgrade powerrelax"),
         (HEADER + b"a,many" + b"," * (HEADER.count(b",") - 1) + b"2", "line 2, column buses"),
         (HEADER.replace(b"\n", b"\r\n") + b"a,3", "line 2: has 2 cells"),
         (HEADER + b"a,3\nb,4\n", "line 2"),
@@ -101,7 +101,8 @@ def test_migrating_version_1_keeps_every_cell_of_every_row(tmp_path):
     append(path)
     after = list(csv.DictReader(path.read_text().splitlines()))
     assert after == [
-        old | {"cost_unit": "$/h", "left_out": "", "study_format": "2"} for old in before
+        old | {"cost_unit": "$/h", "left_out": "", "small_cost": "", "study_format": "3"}
+        for old in before
     ]
 
 
