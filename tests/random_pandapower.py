@@ -78,10 +78,14 @@ def for_runopp(rng):
         if kind in ("load", "storage", "dcline"):
             pp.create_poly_cost(net, index, kind, -price)
         elif style == "piecewise":
-            pp.create_pwl_cost(net, index, kind, [[0, 12, price], [12, 70, price + u(-3, 20)]])
+            pp.create_pwl_cost(net, index, kind, [[0, 12, price], [12, 70, price + u(0, 20)]])
         else:
             terms = {"cp2_eur_per_mw2": u(0, 0.1), "cq2_eur_per_mvar2": u(0, 0.02)}
             pp.create_poly_cost(net, index, kind, price, cp0_eur=u(0, 50), **terms)
+    if u() < 0.3:  # an empty limit is no limit
+        net.gen.loc[0, rng.choice(["max_p_mw", "min_q_mvar", "max_q_mvar"])] = np.nan
+    if u() < 0.3:
+        pp.create_load(net, pp.create_bus(net, 110), 5, controllable=False)  # which is cut off
     return net
 
 
@@ -122,6 +126,127 @@ def for_runpp(rng):
     for key in "bus", "line", "trafo", "switch", *DISPATCHABLE:
         net[key] = net[key].loc[rng.permutation(net[key].index)]
     return net
+
+
+def with_outages(net, rng):
+    """Add a spur of up to three buses with all kinds of elements, and switch something off."""
+    varying = net.load.bus[net.load.const_z_p_percent > 0]  # which need buses of their own
+    u, at = rng.uniform, rng.choice(net.bus.index.difference(varying))
+    outages = [("line", rng.choice(net.line.index), "in_service")] if len(net.line) else []
+    for _ in range(rng.integers(1, 4)):
+        bus, kind = pp.create_bus(net, 110), rng.choice(["line", "trafo", "trafo3w", "switch"])
+        if kind == "line":
+            index = pp.create_line_from_parameters(net, at, bus, 5, 0.1, 0.35, 10, 0.4)
+        elif kind == "trafo":
+            data = 60, 110, 110, 0.4, 9, 40, 0.2
+            index = pp.create_transformer_from_parameters(net, at, bus, *data)
+        elif kind == "trafo3w":
+            data = *[110] * 3, 60, 40, 30, 10, 11, 12, 0.3, 0.3, 0.3, 30, 0.2
+            third = pp.create_bus(net, 110)
+            index = pp.create_transformer3w_from_parameters(net, at, bus, third, *data)
+        else:
+            index = pp.create_switch(net, at, bus, "b", z_ohm=rng.choice([0, 1]))
+        if kind != "switch":
+            outages.append((kind, index, "in_service"))
+            et = {"line": "l", "trafo": "t", "trafo3w": "t3"}[kind]
+            index = pp.create_switch(net, rng.choice([at, bus]), index, et)
+        outages += [("switch", index, "closed"), ("bus", bus, "in_service")]
+        pp.create_load(net, bus, u(1, 5), u(0, 1), scaling=u(0.5, 1))
+        if u() < 0.5:
+            pp.create_sgen(net, bus, u(1, 3), scaling=u(0.5, 1), in_service=u() < 0.8)
+        if u() < 0.3:
+            pp.create_storage(net, bus, u(-2, 2), 1)
+        if u() < 0.2:
+            pp.create_motor(net, bus, u(0, 3), 0.9, efficiency_percent=90, loading_percent=80)
+        if u() < 0.2:
+            pp.create_ward(net, bus, u(0, 2), 0.1, 0, 0)
+        at = bus
+    for k in rng.choice(len(outages), rng.integers(1, 3)):
+        key, index, column = outages[k]
+        net[key].loc[index, column] = False
+    return net
+
+
+def with_odd_slack(net, rng):
+    """Sometimes a gen is the slack in place of the first grid, and sometimes beside it."""
+    if (draw := rng.uniform()) < 0.3:
+        grid = net.ext_grid.index[0]
+        bus, vm_pu = net.ext_grid.bus[grid], net.ext_grid.vm_pu[grid]
+        pp.create_gen(net, bus, 0, vm_pu, slack=True, controllable=rng.uniform() < 0.5)
+        net.ext_grid = net.ext_grid.drop(grid)
+    elif draw < 0.4:
+        net.gen["slack"] = True
+    return net
+
+
+def with_dc_line(net, rng):
+    """A line without losses, which runpp and runopp read alike, to a bus that it holds."""
+    grid, bus = net.ext_grid.iloc[0], pp.create_bus(net, 110)
+    pp.create_line_from_parameters(net, grid.bus, bus, 30, 0.1, 0.35, 10, 0.4)
+    p_mw = rng.uniform(2, 9) * rng.choice([1, -1])
+    pp.create_dcline(net, grid.bus, bus, p_mw, 0, 0, grid.vm_pu, grid.vm_pu, index=rng.integers(3))
+    return net
+
+
+def drop_limits(net, rng):
+    """Empty some limits of power and some flags, and drop some of their columns."""
+    for key in *DISPATCHABLE, "dcline":
+        for column in net[key].filter(regex="^m(in|ax)_[pq]_|^controllable$"):
+            if (draw := rng.uniform()) < 0.25:
+                net[key] = net[key].drop(columns=column)
+            elif draw < 0.5:
+                kept = rng.uniform(size=len(net[key])) < 0.5
+                net[key][column] = net[key][column].astype(object).where(kept)
+
+
+def add_any_costs(net, rng):
+    """Give most elements that can be dispatched a polynomial or curves, for both powers.
+
+    Returns what the power flow costs by the tables. An element that is out of service pays nothing.
+    """
+    u, total = rng.uniform, 0
+    for key in *DISPATCHABLE, "dcline":
+        table, result = net[key], net[f"res_{key}"]
+        for index in table.index:
+            if key in ("sgen", "load", "storage") and table.controllable[index] is not True:
+                continue
+            end = "_from" if key == "dcline" else ""
+            p, q = result.loc[index, [f"p{end}_mw", f"q{end}_mvar"]]
+            bus = table[f"{end[1:]}_bus" if end else "bus"][index]
+            pays = table.in_service[index] and np.isfinite(net.res_bus.vm_pu[bus])
+            if u() < 0.5:
+                active = rng.choice([0, u(0, 0.1)]), u(-40, 40), u(-50, 50)
+                reactive = np.array([u(0, 0.1), u(-3, 3), u(-5, 5)]) * (u(size=3) < 0.4)
+                names = "c{}2_eur_per_{}2", "c{}1_eur_per_{}", "c{}0_eur"
+                terms = {n.format("p", "mw"): c for n, c in zip(names, active, strict=True)}
+                terms |= {n.format("q", "mvar"): c for n, c in zip(names, reactive, strict=True)}
+                pp.create_poly_cost(net, index, key, **terms)
+                injected = -q if key == "dcline" else q  # the one cost that is not of a result
+                total += pays * (np.polyval(active, p) + np.polyval(reactive, injected))
+                continue
+            for power_type, power, chance in ("p", p, 0.9), ("q", q, 0.3):
+                if u() < chance:
+                    points = random_curve(rng, np.nan_to_num(power))
+                    pp.create_pwl_cost(net, index, key, points, power_type)
+                    total += pays * curve_at(points, power)
+    return total
+
+
+def random_curve(rng, near):
+    """One to four segments. The prices rise, except that the inner ones may be out of order."""
+    count = rng.integers(1, 5)
+    ends = near + np.sort(rng.uniform(-10, 10, count + 1))
+    prices = np.sort(rng.uniform(-40, 40, count))
+    prices[1:-1] = rng.permutation(prices[1:-1])
+    if count > 2 and rng.uniform() < 0.3:
+        prices[1] = rng.uniform(-60, 60)
+    return np.column_stack([ends[:-1], ends[1:], prices]).tolist()
+
+
+def curve_at(points, power):
+    """The first price counts from 0, and each change of price from where its segment starts."""
+    start, _, price = np.transpose(points)
+    return price[0] * power + np.diff(price) @ (power - start[1:]).clip(0)
 
 
 def limit_around_results(net, rng):

@@ -1,9 +1,10 @@
 """pandapower's own conversion, run on a copy of a network, with the user's indices put back."""
 
 import logging
+import re
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
@@ -11,53 +12,89 @@ from typing import Any
 import numpy as np
 
 from powerrelax.cases.case import ISOLATED, Branch, Bus, Case, DcLine, Gen, Label
-from powerrelax.cases.pandapower import corrections, costs, dc_lines, departures, ppc
+from powerrelax.cases.pandapower import (
+    corrections,
+    cost_tables,
+    cut_off,
+    dc_lines,
+    departures,
+    missing_limits,
+    ppc,
+)
 from powerrelax.cases.pandapower.stored import store_results
-from powerrelax.cases.pandapower.user_tables import MODELLED, Net, checked_copy, refuse_empty_powers
+from powerrelax.cases.pandapower.user_tables import (
+    MODELLED,
+    Net,
+    checked_copy,
+    likely_faults,
+    refuse_empty_powers,
+)
 from powerrelax.cases.voltages import VoltageLimits
 from powerrelax.errors import CaseError
-from powerrelax.wording import listed
+
+OLDEST = "3.2.1"  # the oldest release of pandapower that works, as in pyproject.toml
+_UPGRADE = "pip install pandapower --upgrade"
 
 
 def convert(
     source: Mapping[str, Any], name: str, place: str, voltage_limits: VoltageLimits | None
 ) -> Case:
     """The case that a network's tables state. ``place`` is the start of each error message."""
-    with _guarded(place):
+    with _guarded(source, place):
+        _require_pandapower(place)
         from pandapower.pypower import idx_brch
 
         net = checked_copy(source, place)
+        held = missing_limits.hold(net)
         stated = SimpleNamespace(**{key: net[key] for key in MODELLED})
         corrections.prepare(net)
-        fused = _as_in_runopp(net, place)
+        fused = _as_in_runopp(net)
         corrections.limit_voltages(stated, net, fused["bus"])
         freed_angles = tuple(departures.second_references(net, fused["bus"]))
         tables = _unfused(net, fused)
         case = _numbered(net, tables, name)
+        cut_off.isolate(stated, case)
         live = case.bus[case.bus[:, Bus.TYPE] != ISOLATED]
         is_nan = np.isnan(live[:, Bus.PD : Bus.BS + 1]).any(axis=1)
         refuse_empty_powers(net, live[is_nan, Bus.ID], place)
         store_results(net, case)
-        left_out = (*departures.omissions(source, stated, net, case), *freed_angles)
+        departed = departures.omissions(source, stated, net, case)
+        left_out = (*cut_off.omissions(stated, case), *held, *departed, *freed_angles)
 
-        case = costs.as_charged(ppc.with_matpower_limits(replace(case, left_out=left_out)))
+        case = cost_tables.with_costs(stated, replace(case, left_out=left_out), place)
+        case = ppc.with_matpower_limits(case)
         case = dc_lines.joined(case, net.dcline[["loss_mw", "loss_percent"]].to_numpy(float), place)
         at = {k: getattr(idx_brch, k.replace("branch", "br").upper()) for k in ppc.BRANCH_COLUMNS}
         case = ppc.with_branch_columns(case, {key: tables["branch"][:, k] for key, k in at.items()})
         case = corrections.with_loads(net, corrections.with_rated_currents(net, case))
-        case = replace(case, notes=(*corrections.notes(stated, case), *_cut_off(net, case)))
-        case = ppc.with_voltage_limits(case, voltage_limits)
+        notes = (
+            *corrections.notes(stated, case),
+            *missing_limits.notes(stated),
+            *cut_off.notes(stated, case),
+        )
+        case = ppc.with_voltage_limits(replace(case, notes=notes), voltage_limits)
         return corrections.with_inner_voltages(net, case, voltage_limits)
 
 
-def _cut_off(net: Net, case: Case) -> Iterator[str]:
-    dead = case.bus[: len(net.bus), Bus.TYPE] == ISOLATED
-    if len(buses := net.bus.index[dead & net.bus.in_service]):
-        yield f"As in runopp, what no slack supplies is out of service: bus {listed(buses)}."
+def _require_pandapower(place: str) -> None:
+    def release(version: str) -> list[int]:
+        return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+    try:
+        from pandapower import __version__ as installed
+    except Exception as error:  # an old release can fail in any way beside today's NumPy
+        cause = f"which cannot be imported ({error})"
+    else:
+        if release(installed) >= release(OLDEST):
+            return
+        cause = f"but {installed} is installed"
+    raise CaseError(
+        f"{place}: reading this needs pandapower {OLDEST} or later, {cause}; run: {_UPGRADE}"
+    )
 
 
 @contextmanager
-def _guarded(place: str) -> Iterator[None]:
+def _guarded(source: Mapping[str, Any], place: str) -> Iterator[None]:
     """Silence pandapower's log and its warnings, and turn its failures into a CaseError."""
     before = logging.root.manager.disable
     logging.disable()
@@ -66,32 +103,26 @@ def _guarded(place: str) -> Iterator[None]:
             yield
     except CaseError:
         raise
-    except ImportError as error:
-        advice = "install it with: pip install pandapower"
-        raise CaseError(f"{place}: reading this needs pandapower ({error}); {advice}") from None
     except Exception as error:
         cause = f"{type(error).__name__}: {str(error)[:200]!a}"
-        raise CaseError(f"{place}: pandapower cannot pose this network ({cause})") from None
+        advice = (
+            "if pandapower.runpp fails on it too, repair the tables until it runs; if the network "
+            f"is from a later pandapower, run: {_UPGRADE}"
+        )
+        with suppress(Exception):  # the tables may be too damaged to search
+            advice = next(likely_faults(source, cause), advice)
+        raise CaseError(
+            f"{place}: pandapower cannot pose this network ({cause}); {advice}"
+        ) from None
     finally:
         logging.disable(before)
 
 
-def _as_in_runopp(net: Net, place: str) -> dict[str, Any]:
+def _as_in_runopp(net: Net) -> dict[str, Any]:
     """The steps of ``runopp`` up to its solver, with its defaults but no margin on limits."""
     from pandapower.auxiliary import _add_auxiliary_elements, _init_runopp_options
-    from pandapower.opf.validate_opf_input import _check_necessary_opf_parameters
     from pandapower.pd2ppc import _pd2ppc
 
-    errors: list[str] = []
-    try:
-        _check_necessary_opf_parameters(
-            net, SimpleNamespace(error=errors.append, info=id, debug=id)
-        )
-    except KeyError:
-        if not errors:
-            raise
-        cause = f"a controllable element lacks the limits that runopp needs. {'. '.join(errors)}"
-        raise CaseError(f"{place}: {cause}") from None
     _init_runopp_options(
         net,
         calculate_voltage_angles=True,
@@ -188,5 +219,4 @@ def _numbered(net: Net, tables: dict[str, Any], name: str) -> Case:
     dcline[:, [DcLine.FROM, DcLine.TO]] = net.dcline[["from_bus", "to_bus"]].to_numpy(float)
     rows = {"bus": buses, "gen": gens, "branch": branches, "dcline": dclines}
     labelled = {key: tuple(each) for key, each in rows.items()}
-    case = Case(name, float(net.sn_mva), bus, gen, branch, net._ppc["gencost"], dcline)
-    return replace(case, labels=labelled, has_costs=len(net.poly_cost) + len(net.pwl_cost) > 0)
+    return Case(name, float(net.sn_mva), bus, gen, branch, dcline=dcline, labels=labelled)

@@ -12,18 +12,13 @@ import pandas as pd
 
 from powerrelax.cases.case import ISOLATED, Branch, Bus, Case, Table, VaryingLoad
 from powerrelax.cases.checks import in_service
+from powerrelax.cases.pandapower import cost_tables
 from powerrelax.cases.pandapower.ppc import NO_VOLTAGE_LIMITS
 from powerrelax.cases.pandapower.user_tables import Net, numbers_in
 from powerrelax.cases.tables import rows_named
 from powerrelax.cases.voltages import VoltageLimits
 from powerrelax.wording import listed
 
-# The elements whose polynomial cost runopp negates, by its quadratic and its constant column.
-# It means to mirror the cost, because these elements count consumption as positive.
-NEGATED_COSTS = {
-    ("cp2_eur_per_mw2", "cp0_eur"): ["load", "storage", "dcline"],
-    ("cq2_eur_per_mvar2", "cq0_eur"): ["load", "storage"],
-}
 _LOAD_SHARES = ["const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent"]
 
 
@@ -31,15 +26,15 @@ def prepare(net: Net) -> None:
     """Replace some of the network's tables, so that pandapower makes of them what they state."""
     # Scale the fixed outputs. The limits of voltages are left to limit_voltages.
     gen = net.gen.drop(columns=["min_vm_pu", "max_vm_pu"], errors="ignore")
+    gen["controllable"] |= gen.slack  # as in runpp, a slack has no fixed output
     net.gen = gen.assign(p_mw=gen.p_mw.where(gen.controllable, gen.p_mw * gen.scaling))
     net.gen["scaling"] = gen.scaling.where(gen.controllable, 1.0)
+    ranges = net.sgen.filter(regex="^m(in|ax)_(p_mw|q_mvar)$")  # these would clip a fixed power
+    net.sgen = net.sgen.assign(**ranges.where(net.sgen.controllable, axis=0))
     net.ext_grid = net.ext_grid.assign(controllable=True)
     if net.ext_grid.index.max() >= len(net.ext_grid):
         net.ext_grid = net.ext_grid.sort_index()  # stored certificates have the grids in this order
-    # Negate each convex cost, so that runopp's own negation restores it.
-    cost = net.poly_cost = net.poly_cost.copy()
-    for (quadratic, constant), elements in NEGATED_COSTS.items():
-        cost.loc[cost.et.isin(elements) & (cost[quadratic] > 0), [quadratic, constant]] *= -1
+    net.poly_cost, net.pwl_cost = net.poly_cost[:0], net.pwl_cost[:0]  # left to cost_tables.py
 
 
 def limit_voltages(stated: Net, net: Net, bus: Table) -> None:
@@ -130,16 +125,20 @@ def with_loads(net: Net, case: Case) -> Case:
 
 def notes(stated: Net, case: Case) -> Iterator[str]:
     """Warn of the corrections that commonly make our optimum differ from runopp's."""
-    gen, load, cost = stated.gen, stated.load, stated.poly_cost
+    gen, load = stated.gen, stated.load
+    fixed = gen.in_service & ~gen.controllable
+    sgen = stated.sgen[stated.sgen.in_service & ~stated.sgen.controllable]
     varying = load[_LOAD_SHARES].any(axis=1) & ~load.controllable
     corrected = {
-        "the scaling of gen": gen.in_service & ~gen.controllable & (gen.scaling != 1),
+        "the scaling of gen": fixed & ~gen.slack & (gen.scaling != 1),
+        "the slack of gen": fixed & gen.slack,
         "the vm_pu of xward": stated.xward.in_service,
         "the dependence on voltage of load": load.in_service & varying,
+        **cost_tables.unlike_runopp(stated),
     }
-    for (quadratic, _), elements in NEGATED_COSTS.items():
-        convex = cost.et.isin(elements) & (cost[quadratic] > 0)
-        corrected[f"the sign of {quadratic} in poly_cost"] = convex
+    for column in "p_mw", "q_mvar":
+        low, high = (numbers_in(sgen, f"{end}_{column}") for end in ("min", "max"))
+        corrected[f"the {column} of sgen"] = (sgen[column] < low) | (sgen[column] > high)
     said = [f"{what} {listed(rows.index[rows])}" for what, rows in corrected.items() if rows.any()]
     factors = case.optional("end_ratings")
     rated = in_service(case)["branch"] & (case.branch[:, Branch.RATE_A] > 0)

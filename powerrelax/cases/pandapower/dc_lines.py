@@ -44,7 +44,8 @@ def joined(case: Case, losses: Table, place: str) -> Case:
         if low > high:
             raise CaseError(
                 f"{place}: dcline {label.id}: no flow fits its limits and its losses, of which "
-                f"runopp takes the fixed part for loss_mw times sn_mva, {fixed:g} MW"
+                f"runopp takes the fixed part for loss_mw times sn_mva, {fixed:g} MW; raise its "
+                "max_p_mw, or divide its loss_mw by sn_mva"
             )
         # MATPOWER puts a negative limit on the to end.
         line[[DcLine.PMIN, DcLine.PMAX]] = [

@@ -35,7 +35,10 @@ def from_export(
     columns = {key: numbers(fields[key], key, origin).ravel() for key in present}
     for key, column in columns.items():
         if len(column) != len(case.branch) or not np.isfinite(column).all():
-            raise CaseError(f"{origin(key, 0)}: {key} must have one finite number for each branch")
+            raise CaseError(
+                f"{origin(key, 0)}: {key} must have one finite number for each branch; export the "
+                "network again, or pass the network itself"
+            )
 
     others = {key: value for key, value in fields.items() if key not in ("internal", *columns)}
     left_out = (*unused(others), *shared_references(case))

@@ -13,21 +13,27 @@ import numpy as np
 import pandas as pd
 
 from powerrelax.cases import limits
+from powerrelax.cases.pandapower.user_tables import TAKE_A_PART
 from powerrelax.errors import CaseError
 
 _PLAIN_TYPE = re.compile(r"bool(ean)?|(u?int|U?Int|float|Float)(8|16|32|64)")
 _RESAVE = "if you trust the file, load it with pandapower.from_json and pass the network"
+_SAVE_AGAIN = "get an intact copy, or save the network again with pandapower.to_json"
 
 
 def tables_of(text: str, file: str) -> dict[str, Any]:
     """The network's tables and settings."""
     if text.count(",") + text.count("[") + text.count("{") > limits.TABLE_VALUES:
-        raise CaseError(f"{file}: is over the limit of {limits.TABLE_VALUES:,} values")
+        raise CaseError(
+            f"{file}: is over the limit of {limits.TABLE_VALUES:,} values; {TAKE_A_PART}"
+        )
     net = _parsed(text, file)
     if isinstance(net, dict) and net.get("_class") == "pandapowerNet":
         net = _content(net, file)
     if not isinstance(net, dict) or "bus" not in net:
-        raise CaseError(f"{file}: this JSON file holds no network from pandapower.to_json")
+        raise CaseError(
+            f"{file}: this JSON file holds no network; save a whole one with pandapower.to_json"
+        )
     if _class(net["bus"]) != "DataFrame":
         raise CaseError(f"{file}: its bus table is not as pandapower 2 or 3 saves it; {_RESAVE}")
     tables = {}
@@ -39,7 +45,7 @@ def tables_of(text: str, file: str) -> dict[str, Any]:
         except CaseError:
             raise
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
-            raise CaseError(f"{place} is damaged ({str(error)[:80]!a})") from None
+            raise CaseError(f"{place} is damaged ({str(error)[:80]!a}); {_SAVE_AGAIN}") from None
     return tables
 
 
@@ -52,9 +58,12 @@ def _parsed(text: str, place: str) -> Any:
         return json.loads(text)
     except json.JSONDecodeError as error:
         cause = f"line {error.lineno}, column {error.colno}: {error.msg.removesuffix(' at')}"
-        raise CaseError(f"{place}, {cause}; the JSON is truncated or damaged") from None
+        raise CaseError(
+            f"{place}, {cause}; the JSON is truncated or damaged, so {_SAVE_AGAIN}"
+        ) from None
     except (RecursionError, ValueError):
-        raise CaseError(f"{place}: is nested too deeply, or has too long a number") from None
+        cause = "is nested too deeply, or has too long a number"
+        raise CaseError(f"{place}: {cause}; {_SAVE_AGAIN}") from None
 
 
 def _content(wrapped: dict[str, Any], place: str) -> Any:
@@ -96,7 +105,7 @@ def _column(values: list[Any], kind: Any, place: str) -> pd.Series:
 def _plain(value: Any, place: str, depth: int = 0) -> Any:
     """Numbers, text, lists and interpolated curves. Any other object is an error if it is used."""
     if depth > limits.NESTING:
-        raise CaseError(f"{place}: is nested more than {limits.NESTING} deep")
+        raise CaseError(f"{place}: is nested more than {limits.NESTING} deep; {_RESAVE}")
     inner = partial(_plain, place=place, depth=depth + 1)
     if isinstance(value, list):
         return [inner(each) for each in value]

@@ -13,14 +13,14 @@ from powerrelax.cases.voltages import VoltageLimits
 # The branch columns that MATPOWER lacks. "asym" is what the to end has more than the from end.
 BRANCH_COLUMNS = "branch_g", "branch_g_asym", "branch_b_asym", "branch_r_asym", "branch_x_asym"
 NO_VOLTAGE_LIMITS = 0, 2
-_NO_POWER_LIMIT, _NO_RATING = 1e9, 1e10
+NO_POWER_LIMIT, _NO_RATING = 1e9, 1e10
 
 
 def with_matpower_limits(case: Case) -> Case:
     """Write "no limit" as MATPOWER does, and say that ratings limit current."""
     gen, branch = case.gen.copy(), case.branch.copy()
     for column, sign in (Gen.PMIN, -1), (Gen.QMIN, -1), (Gen.PMAX, 1), (Gen.QMAX, 1):
-        gen[sign * gen[:, column] >= _NO_POWER_LIMIT, column] = sign * np.inf
+        gen[sign * gen[:, column] >= NO_POWER_LIMIT, column] = sign * np.inf
     rate = branch[:, Branch.RATE_A]
     branch[:, Branch.RATE_A] = np.where(rate < _NO_RATING, abs(rate), 0)
     off = ~in_service(case)["branch"]

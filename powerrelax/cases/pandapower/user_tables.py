@@ -2,7 +2,7 @@
 
 import pickle
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from functools import cache
@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from powerrelax.cases import limits
+from powerrelax.cases.case import Omission
 from powerrelax.errors import CaseError
+from powerrelax.wording import listed
 
 Net = Any  # a pandapowerNet
 
@@ -23,6 +25,7 @@ MODELLED = (
 )
 OLD_COSTS = "polynomial_cost", "piecewise_linear_cost"  # the cost tables of pandapower 1
 _SETTINGS = "f_hz", "sn_mva", "sn_kva", "version", "format_version"
+TAKE_A_PART = "pass a part of the network, as from pandapower.toolbox.select_subnet"
 
 # What an empty cell means in each column of true or false. These are the defaults of pandapower's
 # create functions, in which only a gen is controllable.
@@ -42,12 +45,12 @@ def checked_copy(source: Mapping[str, Any], place: str) -> Net:
     tables = {k: v for k, v in source.items() if isinstance(v, pd.DataFrame) and k[:1] != "_"}
     for key in MODELLED:
         if key in source and key not in tables:
-            raise CaseError(f"{place}: {key} is not a table")
+            raise CaseError(f"{place}: {key} is not a table; make it a DataFrame, or delete it")
     if sum(len(tables.get(key, ())) for key in MODELLED) > limits.TABLE_ROWS:
-        raise CaseError(f"{place}: is over the limit of {limits.TABLE_ROWS:,} rows")
+        raise CaseError(f"{place}: is over the limit of {limits.TABLE_ROWS:,} rows; {TAKE_A_PART}")
     if len(tables.get("piecewise_linear_cost", ())):
-        cause = "pandapower cannot convert piecewise_linear_cost, a table of its version 1"
-        raise CaseError(f"{place}: {cause}; state these costs with create_pwl_cost")
+        cause = "pandapower cannot convert piecewise_linear_cost, the costs of its version 1"
+        raise CaseError(f"{place}: {cause}; empty it, and state them with create_pwl_cost")
     for key, table in tables.items():
         if "characteristic" in key:  # its cells may be the user's own objects
             net[key] = table.map(deepcopy).astype(table.dtypes)
@@ -57,12 +60,18 @@ def checked_copy(source: Mapping[str, Any], place: str) -> Net:
     _make_types_plain(net, place)  # first, because convert_format would turn NaN into True
     convert_format(net)
     _check_indices(net, place)
-    payers = sum(len(net[key]) for key in DISPATCHABLE)
-    if 4 * payers * max(map(len, net.pwl_cost.points), default=0) > limits.TABLE_VALUES:
-        raise CaseError(f"{place}: its costs are over the limit of {limits.TABLE_VALUES:,} values")
-    if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
-        raise CaseError(f"{place}: no ext_grid or slack generator is in service")
+    if not slack_buses(net).isin(net.bus.index[net.bus.in_service]).any():
+        raise CaseError(
+            f"{place}: no ext_grid or slack generator is in service at a bus that is in service; "
+            "switch one on, add an ext_grid, or give a gen slack=True"
+        )
     return net
+
+
+def slack_buses(net: Net) -> pd.Series:
+    """The buses of the external grids and of the slack generators that are in service."""
+    grids, gens = net.ext_grid, net.gen
+    return pd.concat([grids.bus[grids.in_service], gens.bus[gens.in_service & gens.slack]])
 
 
 @cache
@@ -92,7 +101,7 @@ def _make_types_plain(net: Net, place: str) -> None:
             if len(wrong := given[given.notna() & ~given.isin([True, False])]):
                 index, value = next(iter(wrong.items()))
                 cause = f"{column} must be True or False, not {str(value)[:40]!a}"
-                raise CaseError(f"{place}: {key} {index}: {cause}")
+                raise CaseError(f"{place}: {key} {index}: {cause}; correct that cell")
             default = column in TRUE_IF_EMPTY or (key, column) == ("gen", "controllable")
             table[column] = given.where(given.notna(), default).astype(bool)
 
@@ -102,19 +111,19 @@ def _check_indices(net: Net, place: str) -> None:
     for key in MODELLED:
         table = net[key]
         if repeated := table.index[table.index.duplicated()].tolist():
-            raise CaseError(f"{place}: {key} {repeated[0]} is repeated")
+            raise CaseError(
+                f"{place}: {key} {repeated[0]} is repeated; give each row its own index"
+            )
         ends = {c: table[c] for c in table if re.fullmatch("((from|to|[hml]v)_)?bus", str(c))}
         if key == "switch":
             ends["element"] = table.element[table.et == "b"]
         for column, buses in ends.items():
             if len(unknown := buses[~buses.isin(net.bus.index)]):
                 index, bus = next(iter(unknown.items()))
-                raise CaseError(f"{place}: {key} {index}: unknown bus {bus} in {column}")
-        if key.endswith("_cost"):  # runopp passes over any other missing element, but not this
-            lines = table.element[table.et == "dcline"]
-            if len(unknown := lines[~lines.isin(net.dcline.index)]):
-                index, line = next(iter(unknown.items()))
-                raise CaseError(f"{place}: {key} {index}: unknown dcline {line} in element")
+                raise CaseError(
+                    f"{place}: {key} {index}: unknown bus {bus} in {column}; give an index of the "
+                    f"bus table, or drop this {key}"
+                )
         looked_up = key in ("bus", "gen", "ext_grid") or np.any(table.get("controllable"))
         if looked_up and not table.index.to_series().between(0, limits.TABLE_VALUES).all():
             raise CaseError(
@@ -129,7 +138,37 @@ def refuse_empty_powers(net: Net, buses: np.ndarray, place: str) -> None:
         cells = net[key][net[key].bus.isin(buses)].filter(regex="^([pq][sz]?_m|scaling$|step$)")
         if len(empty := np.argwhere(cells.isna())):
             row, column = empty[0]
-            raise CaseError(f"{place}: {key} {cells.index[row]}: {cells.columns[column]} is NaN")
+            cause = f"{cells.columns[column]} is NaN; give it a number, or drop this {key}"
+            raise CaseError(f"{place}: {key} {cells.index[row]}: {cause}")
+
+
+def likely_faults(source: Mapping[str, Any], failure: str) -> Iterator[str]:
+    """What may have made pandapower fail, each with advice. It passes over many such faults."""
+    tables = {key: source[key] for key in MODELLED if isinstance(source.get(key), pd.DataFrame)}
+    standard = pickle.loads(_empty_network())
+    for key, table in tables.items():
+        if len(table) and table.index.inferred_type != "integer":
+            yield f"the indices of {key} are not whole numbers, so renumber its rows"
+        for column in standard[key].columns.difference(table.columns):
+            if f"'{column}'" in failure:
+                yield f"{key} has no column {column}, so add it"
+        for column in table.columns[table.dtypes == "object"]:
+            is_read = column in standard[key] or str(column).startswith(("min_", "max_"))
+            if is_read and _HAS_UNIT.fullmatch(column):
+                cells = table[column].dropna()
+                for index, value in cells[pd.to_numeric(cells, errors="coerce").isna()].items():
+                    yield f"{key} {index}: {column} is {str(value)[:40]!a}, so give it a number"
+    switch = tables.get("switch", standard.switch).reindex(columns=["et", "element"])
+    for et, key in ("l", "line"), ("t", "trafo"), ("t3", "trafo3w"):
+        unknown = (switch.et == et) & ~switch.element.isin(tables.get(key, standard[key]).index)
+        for index, element in switch.element[unknown].items():
+            yield f"switch {index} is at the unknown {key} {element}, so correct it or drop it"
+
+
+def named(what: str, rows: pd.Series, restricts: bool = False) -> Iterator[Omission]:
+    """An omission, if any row is marked. The indices of those rows go in the braces of ``what``."""
+    if rows.any():
+        yield Omission(what.format(listed(rows.index[rows.to_numpy(bool)])), restricts)
 
 
 def numbers_in(table: pd.DataFrame, column: str) -> pd.Series:

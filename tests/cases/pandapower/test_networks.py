@@ -159,7 +159,8 @@ def test_what_an_export_lacks_is_relaxed_and_named():
 def test_every_element_with_the_users_indices_and_names():
     net = town()
     ours = agrees(net)
-    impedance, xward, cut_off = ours.notes
+    unserved, impedance, xward, cut_off = ours.notes
+    assert "1 MW of demand that is not served" in unserved
     assert "sn_mva of impedance 1" in impedance and "vm_pu of xward 0" in xward
     assert cut_off == "As in runopp, what no slack supplies is out of service: bus 30."
     result = pr.solve(ours, "ac")
@@ -203,33 +204,30 @@ def test_published_networks(name):
     agrees(getattr(pandapower.networks, name)(), cheapest=name == "case9")
 
 
-@pytest.mark.parametrize("costs", ["none", "convex", "concave", "load", "reactive", "dropped"])
-def test_costs(costs):
+@pytest.mark.parametrize("has_costs", [False, True])
+def test_costs_that_runopp_reads_as_stated(has_costs):
     net = line()
-    net.poly_cost = net.poly_cost[: 0 if costs == "none" else 1]
-    slopes = (60, 40) if costs == "concave" else (40, 60)
-    if costs != "none":
-        pp.create_pwl_cost(net, 0, "gen", [[0, 20, slopes[0]], [20, 100, slopes[1]]])
-    if costs == "load":
-        load = pp.create_load(net, 1, 5, min_p_mw=0, max_p_mw=10, **FREE)
-        pp.create_pwl_cost(net, load, "load", [[0, 5, -70], [5, 10, -90]])
-    if costs == "reactive":
-        pp.create_pwl_cost(net, 0, "gen", [[-50, 5, -3], [5, 50, 4]], power_type="q")
-    if costs == "dropped":
-        net.poly_cost["cp0_eur"] = 100.0
+    net.poly_cost = net.poly_cost[: int(has_costs)]
+    if has_costs:
+        pp.create_pwl_cost(net, 0, "gen", [[0, 20, 40], [20, 100, 60]])
     said = " ".join(agrees(net).notes)
-    expected = {"none": "no costs", "concave": "not convex", "reactive": "before it"}
-    expected |= {"dropped": "drops", "load": "load 1, which runopp negates"}
-    assert not said if costs == "convex" else expected[costs] in said
+    assert not said if has_costs else "no costs" in said
 
 
-def test_a_cost_that_runopp_charges_to_another_element_is_named():
+@pytest.mark.parametrize(
+    ("points", "power_type", "named"),
+    [
+        ([[0, 20, 60], [20, 100, 40]], "p", "not convex"),
+        ([[-50, 5, -3], [5, 50, 4]], "q", "before it"),
+    ],
+)
+def test_an_export_has_the_curves_of_runopp(points, power_type, named):
     net = line()
-    pp.create_gen(net, 1, 0, min_p_mw=0, max_p_mw=100, **FREE)
-    net.gen.loc[0, "in_service"] = False
-    assert "that of gen 0 to gen 1" in " ".join(agrees(net).notes)
-    pp.create_poly_cost(net, 1, "gen", 70)
-    assert not left_out(net)
+    net.poly_cost = net.poly_cost[:1]
+    pp.create_pwl_cost(net, 0, "gen", points, power_type)
+    found = pr.solve(to_ppc(net, init="flat", mode="opf"), "ac")
+    pp.runopp(net, numba=False)
+    assert found.objective == pytest.approx(net.res_cost, rel=3e-4) and named in found.caveat
 
 
 @pytest.mark.parametrize(
@@ -279,9 +277,10 @@ def test_what_runopp_passes_over_is_named():
     net.switch.loc[11, "in_ka"] = 1
     net.bus.loc[[7, 8], ["min_vm_pu", "max_vm_pu"]] = [[0.95, 1.08], [0.92, 1.05]]
     found = dict(load_case(net).left_out)
-    expected = ["'asymmetric_load'", "'svc'", "'pumps'", "load 6", "switch 11", "limits of bus"]
+    expected = ["not served", "'asymmetric_load'", "'svc'", "'pumps'", "load 6"]
+    expected += ["switch 11", "limits of bus"]
     kinds = [kind for part in expected for what, kind in found.items() if part in what]
-    assert kinds == [False] * 4 + [True] * 2 and len(found) == 6
+    assert kinds == [False] * 5 + [True] * 2 and len(found) == 7
 
 
 def test_missing_limits():
@@ -304,7 +303,7 @@ def test_missing_limits():
         ("line", "length_km", np.nan, "line 0: R is NaN"),
         ("line", "length_km", "long", "pandapower cannot pose this network"),
         ("ext_grid", "in_service", False, "no ext_grid or slack"),
-        ("poly_cost", "cp1_eur_per_mw", np.nan, "cost value is NaN"),
+        ("poly_cost", "cp1_eur_per_mw", np.nan, "poly_cost 0: cp1_eur_per_mw is not a finite"),
     ],
 )
 def test_bad_networks(table, column, value, message):
@@ -314,16 +313,11 @@ def test_bad_networks(table, column, value, message):
         load_case(net)
 
 
-def test_a_controllable_element_needs_limits_as_in_runopp():
-    net = line()
-    net.gen = net.gen.drop(columns="max_p_mw")
-    with pytest.raises(pr.CaseError, match=r"lacks the limits .* gen: \['max_p_mw'\]"):
-        load_case(net)
-
-
 @pytest.fixture(scope="module")
 def saved():
-    return pp.to_json(line())
+    net = line()
+    net.bus["name"] = None  # older releases write an empty text
+    return pp.to_json(net)
 
 
 def read(text, tmp_path, encoding="utf-8"):

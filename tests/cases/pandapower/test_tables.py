@@ -244,12 +244,7 @@ def test_the_cost_of_a_missing_element_is_named():
     net.poly_cost["element"] = 0
     assert not optimum_is(net, 1221.33).caveat
     net.poly_cost.loc[1, "et"] = "dcline"
-    with pytest.raises(pr.CaseError, match="poly_cost 1: unknown dcline 0"):
-        load_case(net)
-
-
-def setting(table, column, value):
-    return lambda net: net[table].__setitem__(column, value)
+    assert "poly_cost 1 (dcline 0), whose columns" in pr.solve(net, "soc").caveat
 
 
 def fixed_gen(bus=1, **columns):
@@ -269,26 +264,23 @@ def tap_without_type(net):
 
 def paid_load(net):
     load = pp.create_load(net, 1, 5, controllable=True, **LIMITS)
-    pp.create_poly_cost(net, load, "load", -30, cp0_eur=5)
+    pp.create_poly_cost(net, load, "load", -30, cp2_eur_per_mw2=-0.5)
 
 
 @pytest.mark.parametrize(
     ("change", "named", "restricts"),
     [
-        (fixed_gen(slack=True), "slack of gen 0", False),
+        (fixed_gen(slack=True), "fixed angle of gen 0", True),
         (fixed_gen(reactive_capability_curve=True), "reactive_capability_curve of gen 0", False),
         (fixed_gen(vm_pu=1.15), "bus 1 (max_vm_pu)", True),
         (fixed_gen(bus=0, vm_pu=1.0), "ext_grid 0 (vm_pu)", True),
-        (lambda net: pp.create_sgen(net, 1, 40, **LIMITS), "p_mw of sgen 0", False),
-        (lambda net: pp.create_sgen(net, 1, 5, 25, **LIMITS), "q_mvar of sgen 0", False),
         (lambda net: pp.create_ext_grid(net, 1, va_degree=-2), "va_degree of ext_grid 1", True),
         (lambda net: pp.create_switch(net, 1, 0, "l", in_ka=1), "in_ka of switch 0", True),
         (lambda net: pp.create_impedance(net, 0, 1, 0, 0.1, 1), "sn_mva of impedance 0", False),
         (lambda net: pp.create_poly_cost(net, 0, "load", -5), "poly_cost 1 (load 0)", False),
         (lambda net: pp.set_user_pf_options(net, trafo_model="pi"), "trafo_model in user", False),
-        (setting("poly_cost", "cq0_eur", 4.0), "cq0_eur of ext_grid 0", False),
         (tap_without_type, "tap_pos of trafo 0", False),
-        (paid_load, "cp0_eur of load 1", False),
+        (paid_load, "negative cp2_eur_per_mw2 of poly_cost 1", False),
         (dc_line(5, 2), "loss_percent of dcline 0", False),
         (dc_line(0, 0), "dcline 0, which runopp forbids where p_mw is 0", False),
     ],
