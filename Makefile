@@ -15,7 +15,7 @@ PYTEST = $(BIN)/pytest -q --numprocesses auto --maxprocesses 4
 book unit notebooks refresh: export OMP_NUM_THREADS = 1
 book unit notebooks refresh: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: book pdf latex-tools test lint unit notebooks refresh browser wheel package
+.PHONY: book pdf latex-tools test lint unit notebooks refresh browser wheel oldest package
 .PHONY: benchmark study proofs lock clean
 
 book: $(VENV)/.book  ## run every chapter and render the book in _build/html
@@ -55,7 +55,10 @@ browser: book $(VENV)/.test  ## check the built book, with Chromium (on PATH, or
 wheel: $(VENV)/.test  ## install the wheel in a new environment, and run two chapters there
 	$(BIN)/pytest -q -m install -k wheel tests/packaging
 
-package: $(VENV)/.test  ## the same for the wheel, the sdist, a git URL and the oldest libraries
+oldest: $(VENV)/.test  ## use every extra at the lowest versions that pyproject.toml allows
+	$(BIN)/pytest -q -m install -k oldest_extras tests/packaging
+
+package: $(VENV)/.test  ## both of these, and the same for the sdist and a git URL
 	$(BIN)/pytest -q -m install tests/packaging
 
 benchmark: $(VENV)/.benchmark  ## time powerrelax and its peers (MATPOWER needs octave on PATH)
