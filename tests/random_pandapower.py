@@ -202,7 +202,7 @@ def drop_limits(net, rng):
 def add_any_costs(net, rng):
     """Give most elements that can be dispatched a polynomial or curves, for both powers.
 
-    Returns what the power flow costs by the tables. An element that is out of service pays nothing.
+    Returns what the power flow costs by the tables. What is cut off or out of service pays nothing.
     """
     u, total = rng.uniform, 0
     for key in *DISPATCHABLE, "dcline":
@@ -211,7 +211,7 @@ def add_any_costs(net, rng):
             if key in ("sgen", "load", "storage") and table.controllable[index] is not True:
                 continue
             end = "_from" if key == "dcline" else ""
-            p, q = result.loc[index, [f"p{end}_mw", f"q{end}_mvar"]]
+            p, q = result.loc[index, [f"p{end}_mw", f"q{end}_mvar"]].fillna(0)
             bus = table[f"{end[1:]}_bus" if end else "bus"][index]
             pays = table.in_service[index] and np.isfinite(net.res_bus.vm_pu[bus])
             if u() < 0.5:
@@ -226,7 +226,7 @@ def add_any_costs(net, rng):
                 continue
             for power_type, power, chance in ("p", p, 0.9), ("q", q, 0.3):
                 if u() < chance:
-                    points = random_curve(rng, np.nan_to_num(power))
+                    points = random_curve(rng, power)
                     pp.create_pwl_cost(net, index, key, points, power_type)
                     total += pays * curve_at(points, power)
     return total

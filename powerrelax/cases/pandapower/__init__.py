@@ -2,8 +2,8 @@
 
 pandapower's own code turns the tables into the problem that its ``runopp`` solves, but that problem
 is not always the one that the tables state. Each difference is either corrected, in
-``corrections.py``, or named in every claim, by ``departures.py``. The reference page on pandapower
-lists them all, with the conventions.
+``corrections.py`` and ``cost_tables.py``, or named in every claim, by ``departures.py``. The
+reference page on pandapower lists them all, with the conventions.
 
 Only a network needs pandapower. An export is read without it, and without pandas.
 """

@@ -32,18 +32,9 @@ def with_costs(stated: Net, case: Case, place: str) -> Case:
         return replace(case, gencost=costs.table_of([np.eye(3)[[LINEAR]]] * count), has_costs=False)
     poly, pwl = _charged(stated.poly_cost, case), _charged(stated.pwl_cost, case)
     _refuse_repeats(poly, pwl, place)
-    active_range = case.gen[:, [Gen.PMIN, Gen.PMAX]]
-    ranges = np.vstack([active_range, case.gen[:, [Gen.QMIN, Gen.QMAX]]])
+    ranges = np.vstack([case.gen[:, [Gen.PMIN, Gen.PMAX]], case.gen[:, [Gen.QMIN, Gen.QMAX]]])
     ranges = ranges.clip(-NO_POWER_LIMIT, NO_POWER_LIMIT)
-    cost = [np.zeros((1, 3))] * (2 * count)  # the active costs, and then the reactive ones
-
-    for first, columns in (0, _ACTIVE), (count, _REACTIVE):
-        for row, terms in zip(first + poly.row, _terms(poly, columns, place), strict=True):
-            cost[row] = terms[None]
-            if len(stated.pwl_cost) and row < count and terms[0] == 0:
-                # runopp draws this line through the limits. Stored certificates have that rounding.
-                cost[row] = costs.lines_through(ranges[row], ranges[row] * terms[LINEAR])
-                cost[row][:, CONSTANT] += terms[CONSTANT]
+    cost = _polynomials(poly, ranges, place, beside_curves=len(stated.pwl_cost) > 0)
 
     endless = []  # the curves that have no convex envelope
     for index, curve in pwl.iterrows():
@@ -56,10 +47,10 @@ def with_costs(stated: Net, case: Case, place: str) -> Case:
             cost[row] = costs.highest(cost[row])
             endless.append(index)
 
-    prices_reactive = stated.poly_cost[_REACTIVE[:CONSTANT]].to_numpy().any()
-    if not (
-        prices_reactive or np.vstack(cost[count:]).any() or "q" in set(stated.pwl_cost.power_type)
-    ):
+    # As in runopp, a reactive price gives rows even if its element is not dispatched.
+    has_price = stated.poly_cost[_REACTIVE[:CONSTANT]].to_numpy().any()
+    has_curve = (stated.pwl_cost.power_type == "q").any()
+    if not (has_price or has_curve or np.vstack(cost[count:]).any()):
         cost = cost[:count]
     what = (
         "the points of pwl_cost {}, which are not convex and whose power has no limits, so that "
@@ -99,6 +90,21 @@ def _refuse_repeats(poly: pd.DataFrame, pwl: pd.DataFrame, place: str) -> None:
 def _mirrored(poly: pd.DataFrame, columns: list[str]) -> pd.Series:
     """The polynomials of a consumed power. The reactive one of a DC line is of an output."""
     return poly.et.isin(CONSUMERS) & ((poly.et != "dcline") | (columns == _ACTIVE))
+
+
+def _polynomials(
+    poly: pd.DataFrame, ranges: Table, place: str, *, beside_curves: bool
+) -> list[Pieces]:
+    """A cost for each of the ``ranges``: those of active power, and then those of reactive."""
+    cost, count = [np.zeros((1, 3))] * len(ranges), len(ranges) // 2
+    for first, columns in (0, _ACTIVE), (count, _REACTIVE):
+        for row, terms in zip(first + poly.row, _terms(poly, columns, place), strict=True):
+            cost[row] = terms[None]
+            if beside_curves and row < count and terms[0] == 0:
+                # runopp draws this line through the limits. Stored certificates have that rounding.
+                cost[row] = costs.lines_through(ranges[row], ranges[row] * terms[LINEAR])
+                cost[row][:, CONSTANT] += terms[CONSTANT]
+    return cost
 
 
 def _terms(poly: pd.DataFrame, columns: list[str], place: str) -> Table:

@@ -25,6 +25,8 @@ def runs(net):
         pp.runpp(net, numba=False, tolerance_mva=1e-10)
     except (pp.LoadflowNotConverged, UserWarning):  # or a switch joins two different set points
         return False
+    except IndexError:  # runpp fails on a bus out of service between two transformers
+        return False
     return True
 
 
