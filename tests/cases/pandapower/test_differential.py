@@ -68,6 +68,7 @@ def unserved_mw(net):
 def outages_and_no_limits(rng):
     """With one slack, nothing can move, so the optimum is the power flow."""
     net = random.with_outages(random.with_odd_slack(for_a_power_flow(rng), rng), rng)
+    net.ext_grid["controllable"] = False  # or its voltage would be free
     if not runs(net):
         return Counter()
     pp.create_poly_costs(net, net.ext_grid.index, "ext_grid", 30)
