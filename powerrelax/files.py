@@ -4,7 +4,6 @@ import errno
 import os
 import secrets
 import shutil
-import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -36,7 +35,7 @@ def data_path(name: str) -> Path:
 
 
 def require_writable(path: Path) -> None:
-    """Raise CaseError unless a regular file can be written here. This creates nothing."""
+    """Raise CaseError unless a regular file can be written here. This leaves nothing behind."""
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir():
@@ -44,9 +43,34 @@ def require_writable(path: Path) -> None:
         if str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file()):
             raise CaseError(f"cannot write {path}: it is not a regular file")
         _refuse_read_only(target)
-        tempfile.TemporaryFile(dir=next(filter(Path.exists, target.parents))).close()
+        # This is one attempt. On Windows, tempfile would try two billion names in such a folder.
+        scratch = _scratch_in(next(filter(Path.exists, target.parents), target.parent))
+        try:
+            _create(scratch, b"\n")  # a full disk may still have room for an empty file
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
     except OSError as error:
-        raise CaseError(f"cannot write {path}: {error.strerror}") from None
+        raise _unwritten(path, error) from None
+
+
+def _scratch_in(folder: Path) -> Path:
+    return folder / f".{secrets.token_hex(8)}.tmp"
+
+
+def _create(path: Path, data: bytes) -> None:
+    with path.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _unwritten(path: object, error: Exception) -> CaseError:
+    """The error for the user's file. That of the system would name the temporary one."""
+    cause = getattr(error, "strerror", None) or error
+    is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    advice = "free some space, or choose another disk" if is_full else "choose another place"
+    return CaseError(f"cannot write {path}: {cause}; {advice}")
 
 
 def _refuse_read_only(path: Path) -> None:
@@ -76,19 +100,15 @@ def write_together(files: Mapping[Any, str | bytes]) -> None:
             target = Path(os.path.realpath(path))  # write through a link
             _refuse_read_only(target)
             target.parent.mkdir(parents=True, exist_ok=True)
-            scratch = target.with_name(f".{secrets.token_hex(8)}.tmp")
+            scratch = _scratch_in(target.parent)
             staged.append((path, scratch, target))
-            with scratch.open("xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+            _create(scratch, data)
             with suppress(OSError):
                 shutil.copymode(target, scratch)
         for path, scratch, target in staged:  # noqa: B007 (the error below names the path)
             scratch.replace(target)
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise CaseError(f"cannot write {path}: {cause}") from None
+        raise _unwritten(path, error) from None
     finally:
         for _, scratch, _ in staged:
             with suppress(OSError):

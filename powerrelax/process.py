@@ -17,12 +17,13 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
 LIBRARIES = ("OMP", "OPENBLAS", "MKL", "RAYON")
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
+_CREATE_NEW_PROCESS_GROUP = 0x200  # subprocess has this flag only on Windows
 
 
 def cores() -> int:
@@ -102,23 +103,26 @@ class Worker:
     """
 
     def __init__(self, *, verbose: bool = False, env: dict[str, str] | None = None) -> None:
-        scratch = tempfile.mkdtemp(prefix="powerrelax-")
+        scratch, env = "", dict(env or {})
+        with suppress(OSError):  # the disk may be full, and most work needs no temporary file
+            scratch = tempfile.mkdtemp(prefix="powerrelax-")
+            env |= dict.fromkeys(["TMPDIR", "TEMP", "TMP"], scratch)
         path = os.pathsep.join(map(os.path.abspath, sys.path))
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", "-u", __file__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if verbose else subprocess.DEVNULL,
-            env={**os.environ, **(env or {}), "PYTHONPATH": path, "TMPDIR": scratch},
+            env={**os.environ, **env, "PYTHONPATH": path},
             close_fds=False,  # for a case given as <(gunzip -c case.m.gz)
-            start_new_session=True,
+            **_own_process_group(),
         )
         self._guard: Any = subprocess.Popen(
             [sys.executable, "-I", "-S", __file__, str(self._process.pid), scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
+            **_own_process_group(),
         )
 
     @property
@@ -142,10 +146,10 @@ class Worker:
             timer.start()
         try:
             _send(self._process.stdin, (function, args))
-            kind, content = pickle.load(self._process.stdout)
+            kind, content = _receive(self._process.stdout)
             while kind == "warning":
                 warn(content)
-                kind, content = pickle.load(self._process.stdout)
+                kind, content = _receive(self._process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             late = self._guard.stdin.closed
             self.close()
@@ -175,6 +179,25 @@ class Worker:
         for pipe in (self._process.stdin, self._process.stdout):
             with suppress(OSError):
                 pipe.close()
+
+
+def _own_process_group() -> dict[str, Any]:
+    """The options of ``Popen`` with which Ctrl-C reaches only the parent, which then cleans up."""
+    if sys.platform == "win32":
+        return {"creationflags": _CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def _receive(pipe: Any) -> Any:
+    """The next message. On Windows, Ctrl-C cannot interrupt a read, so another thread reads."""
+    if sys.platform != "win32":
+        return pickle.load(pipe)
+    reader = ThreadPoolExecutor(1)
+    message = reader.submit(pickle.load, pipe)
+    reader.shutdown(wait=False)
+    while not message.done():
+        wait([message], timeout=0.1)
+    return message.result()
 
 
 def _send(pipe: Any, message: Any) -> None:

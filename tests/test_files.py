@@ -1,9 +1,12 @@
+import errno
+import io
 import os
+from pathlib import Path
 
 import pytest
 
 from powerrelax.errors import CaseError
-from powerrelax.files import data_path, write_atomic
+from powerrelax.files import data_path, require_writable, write_atomic
 
 
 def test_text_is_written_as_utf8_into_new_folders(tmp_path):
@@ -29,6 +32,42 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
     with pytest.raises(CaseError, match=r"cannot write .*a\.txt: No space left"):
         write_atomic(tmp_path / "a.txt", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+WRITERS = [require_writable, lambda path: write_atomic(path, "new")]
+
+
+@pytest.mark.parametrize("write", WRITERS)
+@pytest.mark.parametrize(
+    ("code", "advice"), [(errno.EACCES, "choose another place"), (errno.ENOSPC, "free some space")]
+)
+def test_a_folder_that_takes_no_file_is_tried_once(tmp_path, monkeypatch, write, code, advice):
+    """As on Windows, os.access calls the folder writable, and yet no file can be created in it."""
+    attempts = []
+
+    def refuse(path, *arguments, **options):
+        attempts.append(path)
+        raise OSError(code, os.strerror(code), str(path))
+
+    with monkeypatch.context() as patch:
+        for owner in os, io, Path:
+            patch.setattr(owner, "open", refuse)
+        with pytest.raises(CaseError, match=advice) as error:
+            write(tmp_path / "a.txt")
+    assert len(attempts) == 1
+    assert str(error.value).startswith(f"cannot write {tmp_path / 'a.txt'}: {os.strerror(code)};")
+    assert ".tmp" not in str(error.value)
+
+
+def test_a_full_disk_is_found_before_the_work_begins(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    require_writable(tmp_path / "a.txt")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(CaseError, match=r"a\.txt: No space left"):
+        require_writable(tmp_path / "a.txt")
+    assert not list(tmp_path.iterdir())
 
 
 def test_unwritable_paths_name_the_cause(tmp_path):

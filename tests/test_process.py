@@ -1,15 +1,20 @@
+import _thread
+import errno
 import os
 import signal
 import subprocess
 import sys
+import tempfile
+import threading
 import warnings
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from study.stand_ins import running, spin_with_child, until
 
-from powerrelax import CaseError, CaseWarning
+from powerrelax import CaseError, CaseWarning, process
 from powerrelax.files import write_atomic
 from powerrelax.process import Crash, Pool, Worker
 
@@ -75,6 +80,49 @@ def test_nothing_outlives_a_parent_that_is_killed(tmp_path):
         finally:
             p.send_signal(signal.SIGKILL)
     assert until(lambda: not running(int(child)) and not os.path.exists(scratch))
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    """Start processes as Windows does: only a creation flag gives one a group of its own."""
+    start = subprocess.Popen
+
+    def popen(command, creationflags=0, start_new_session=False, **options):
+        return start(command, start_new_session=bool(creationflags & 0x200), **options)
+
+    monkeypatch.setattr(subprocess, "Popen", popen)
+    monkeypatch.setattr(process, "sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
+
+
+def test_on_windows_ctrl_c_reaches_neither_the_worker_nor_its_guard(windows, worker):
+    for child in worker._process, worker._guard:
+        assert os.getpgid(child.pid) == child.pid
+    assert worker.call(os.getenv, "TEMP") == worker.call(tempfile.gettempdir)
+
+
+def test_on_windows_ctrl_c_ends_a_call_with_its_children_and_files(windows, worker, tmp_path):
+    """Like Ctrl-C on Windows, interrupt_main does not wake a thread that waits to read."""
+    marker = tmp_path / "marker"
+
+    def interrupt():
+        until(lambda: marker.exists() and marker.read_text())
+        _thread.interrupt_main()
+
+    worker.call(running, 1)  # imports the stand-ins
+    threading.Thread(target=interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        worker.call(spin_with_child, marker)
+    child, scratch = marker.read_text().split(maxsplit=1)
+    assert until(lambda: not running(int(child)) and not os.path.exists(scratch))
+
+
+def test_a_worker_runs_although_the_disk_has_no_room_for_its_folder(monkeypatch):
+    def full(path, mode):
+        raise OSError(errno.ENOSPC, "No space left on device", path)
+
+    monkeypatch.setattr(os, "mkdir", full)
+    with closing(Worker()) as worker:
+        assert worker.call(abs, -2) == 2
 
 
 def test_a_worker_of_a_pool_dies_alone_and_shutting_down_ends_a_running_call():
