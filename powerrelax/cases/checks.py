@@ -23,13 +23,15 @@ from powerrelax.cases.case import (
     Label,
     Table,
 )
-from powerrelax.errors import CaseError
+from powerrelax.cases.refusal import refusal
 from powerrelax.wording import counted
 
 Mask = NDArray[np.bool_]
 Origin = Callable[[str, int], str]  # from a field and a row to, say, "case.m, line 12"
 
 HUGE = 1e20  # solvers take this for infinity
+ADD_BUS = "correct that number, or add the bus"
+_SWITCH_OFF = "correct its buses, or switch it off"
 
 
 def in_service(case: Case) -> dict[str, Mask]:
@@ -57,7 +59,7 @@ class _Rules:
     origin: Origin
     labels: tuple[Label, ...] = ()
 
-    def refuse(self, bad: Mask, cause: str) -> None:
+    def refuse(self, bad: Mask, cause: str, advice: str = "correct that value") -> None:
         """Raise CaseError for the first of the ``bad`` rows, if there is one."""
         if bad.any():
             row, others = int(bad.argmax()), int(bad.sum()) - 1
@@ -67,7 +69,7 @@ class _Rules:
                 self.labels[row] if self.labels else (f"{self.field} row", row + 1, "")
             )
             place = f"{self.origin(self.field, row)}: {element} {number}"
-            raise CaseError(f"{place}: {cause.format(**values)}{more}")
+            raise refusal(place, cause.format(**values) + more, advice)
 
     def numbers(self) -> None:
         """Refuse NaN, and infinity outside limits. In unused columns, NaN becomes 0."""
@@ -77,17 +79,18 @@ class _Rules:
             if column in _UNUSED[self.field]:
                 values[np.isnan(values)] = 0
                 continue
-            self.refuse(np.isnan(values), f"{column.name} is NaN")
+            self.refuse(np.isnan(values), f"{column.name} is NaN", "give it a number")
             high = (values >= HUGE) & (column.name not in {"RATE_A", *upper})
             low = (values <= -HUGE) & (column.name not in lower)
-            self.refuse(high | low, f"{column.name} is {{{column.name}}}; it must be finite")
+            cause = f"{column.name} is {{{column.name}}}; it must be finite"
+            self.refuse(high | low, cause, "give it a number below 1e20 in size")
 
     def ordered(self, on: Mask) -> None:
         """Refuse a minimum above its maximum in the rows that are ``on``."""
         for low, high in _RANGES[self.field]:
             cause = f"minimum {low.name} = {{{low.name}}} is above maximum {high.name}"
             bad = self.table[:, low] > self.table[:, high]
-            self.refuse(on & bad, f"{cause} = {{{high.name}}}")
+            self.refuse(on & bad, f"{cause} = {{{high.name}}}", "correct one of the two")
 
 
 # The lower and upper limits of each table, and the columns that no model reads.
@@ -112,7 +115,7 @@ _UNUSED: dict[str, list[IntEnum]] = {
 def check(case: Case, origin: Origin) -> None:
     """Raise CaseError at the first fault. Parts out of service need only be well formed."""
     if not len(case.bus):
-        raise CaseError(f"{origin('bus', 0)}: the bus table is empty")
+        raise refusal(origin("bus", 0), "the bus table is empty", "give it a row for each bus")
     layout = {"bus": Bus, "gen": Gen, "branch": Branch, "dcline": DcLine}
     bus, gen, branch, dcline = tables = [
         _Rules(field, getattr(case, field), columns, origin, case.labels.get(field, ()))
@@ -127,26 +130,28 @@ def check(case: Case, origin: Origin) -> None:
     bus.refuse(~whole, "bus number {ID} must be a whole number, from 0 and below 1e15")
     repeated = np.ones(len(ids), bool)
     repeated[np.unique(ids, return_index=True)[1]] = False
-    bus.refuse(repeated, "duplicate bus number {ID}")
+    bus.refuse(repeated, "duplicate bus number {ID}", "give each bus a number of its own")
     bus.refuse(~np.isin(case.bus[:, Bus.TYPE], (1, 2, 3, 4)), "bus type {TYPE} is not 1, 2, 3 or 4")
-    gen.refuse(~np.isin(case.gen[:, Gen.BUS], ids), "unknown bus {BUS}")
+    gen.refuse(~np.isin(case.gen[:, Gen.BUS], ids), "unknown bus {BUS}", ADD_BUS)
     on = in_service(case)
     for rules in branch, dcline:
         start, end = rules.table[:, Branch.FROM], rules.table[:, Branch.TO]
-        rules.refuse(~np.isin(start, ids), "unknown bus {FROM}")
-        rules.refuse(~np.isin(end, ids), "unknown bus {TO}")
+        rules.refuse(~np.isin(start, ids), "unknown bus {FROM}", ADD_BUS)
+        rules.refuse(~np.isin(end, ids), "unknown bus {TO}", ADD_BUS)
     for rules in tables:
         rules.ordered(on[rules.field])
 
     bus.refuse(on["bus"] & (case.bus[:, Bus.VMAX] <= 0), "VMAX = {VMAX} must be positive")
     column, live = case.branch.T, on["branch"]
     branch.refuse(~np.isin(column[Branch.STATUS], (0, 1)), "status {STATUS} is not 0 or 1")
-    branch.refuse(live & (column[Branch.RATE_A] < 0), "RATE_A = {RATE_A} is negative")
+    advice = "give a positive rating, or 0 for no limit"
+    branch.refuse(live & (column[Branch.RATE_A] < 0), "RATE_A = {RATE_A} is negative", advice)
     tap = column[Branch.TAP]
     branch.refuse(live & (tap != 0) & (tap < 1 / HUGE), "tap ratio {TAP} must be positive, or 0")
     branch.refuse(
         live & ((column[Branch.ANGMIN] > 1e9) | (column[Branch.ANGMAX] < -1e9)),
         "the angle limits {ANGMIN} and {ANGMAX} ask for so many turns that rounding hides the rest",
+        "give them in degrees, between -360 and 360",
     )
 
     _check_self_loops(branch, live & (column[Branch.FROM] == column[Branch.TO]))
@@ -161,10 +166,12 @@ def _check_self_loops(rules: _Rules, loop: Mask) -> None:
     rules.refuse(
         loop & (r == 0) & (x == 0) & (~np.isin(tap, (0, 1)) | (shift != 0)),
         "joins bus {FROM} to itself through a transformer with no impedance, a short circuit",
+        _SWITCH_OFF,
     )
     rules.refuse(
         loop & ((rules.table[:, Branch.ANGMIN] > 0) | (rules.table[:, Branch.ANGMAX] < 0)),
         "joins bus {FROM} to itself, but its angle limits {ANGMIN} and {ANGMAX} exclude 0",
+        _SWITCH_OFF,
     )
 
 
@@ -176,11 +183,12 @@ def _check_dc_lines(rules: _Rules, on: Mask) -> None:
     """
     low, high, fixed, rate = rules.table.T[[DcLine.PMIN, DcLine.PMAX, DcLine.LOSS0, DcLine.LOSS1]]
     reverse = on & (((low < 0) & np.isfinite(low)) | (high < 0))
-    rules.refuse(reverse & (rate >= 1), "LOSS1 = {LOSS1} must be below 1")
+    rules.refuse(reverse & (rate >= 1), "LOSS1 = {LOSS1} must be below 1", "give the loss per MW")
     with np.errstate(invalid="ignore"):
         rules.refuse(
             reverse & (high >= 0) & (low > (1 - rate) * high - fixed),
             "with these losses, no intake up to PMAX = {PMAX} delivers PMIN = {PMIN}",
+            "widen those limits, or lower the losses",
         )
 
 
@@ -190,17 +198,20 @@ def _check_extras(case: Case, origin: Origin) -> None:
     for kind in case.flow_limit if per_branch else [case.flow_limit]:
         if str(kind) not in get_args(FlowLimit):
             cause = "flow_limit must be 'power' or 'current', or one of these for each branch"
-            raise CaseError(f"{origin('flow_limit', 0)}: {cause}, not {str(kind)[:20]!a}")
+            cause += f", not {str(kind)[:20]!a}"
+            raise refusal(origin("flow_limit", 0), cause, "correct that value")
     for field, (table, default) in OPTIONAL.items():
         values, shape = case.optional(field), np.shape(default)
         kind = "positive" if field == "end_ratings" else "finite"
         valid = values > 0 if kind == "positive" else abs(values) < HUGE
         if values.shape != (len(getattr(case, table)), *shape) or not valid.all():
             amount = f"{shape[0]} {kind} numbers" if shape else f"one {kind} number"
-            raise CaseError(f"{origin(field, 0)}: {field} must have {amount} for each {table}")
+            cause = f"{field} must have {amount} for each {table}"
+            raise refusal(origin(field, 0), cause, f"make it match the {table} table")
     for field, labels in case.labels.items():
         if field not in _RANGES or len(labels) != len(getattr(case, field)):
-            raise CaseError(f"{origin('', 0)}: the labels of {field!a} do not fit that table")
+            cause = f"the labels of {field!a} do not fit that table"
+            raise refusal(origin("", 0), cause, "give one label for each row, or none")
 
 
 def _check_costs(rules: _Rules, on: Mask, owner: str, multiples: tuple[int, ...]) -> None:
@@ -208,9 +219,11 @@ def _check_costs(rules: _Rules, on: Mask, owner: str, multiples: tuple[int, ...]
     if not len(table):
         return
     if len(table) not in (allowed := [len(on) * k for k in multiples]):
-        raise CaseError(
-            f"{rules.origin(rules.field, 0)}: {rules.field} has {len(table)} rows for "
-            f"{counted(len(on), owner)}; it needs {' or '.join(map(str, allowed))}"
+        raise refusal(
+            rules.origin(rules.field, 0),
+            f"{rules.field} has {len(table)} rows for {counted(len(on), owner)}; "
+            f"it needs {' or '.join(map(str, allowed))}",
+            f"give a row to each {owner}, also to one that is out of service",
         )
     on = np.resize(on, len(table))
     model, n, data = table[:, Cost.MODEL], table[:, Cost.NCOST], table[:, Cost.FIRST :]
@@ -223,17 +236,21 @@ def _check_costs(rules: _Rules, on: Mask, owner: str, multiples: tuple[int, ...]
     rules.refuse(
         needed[:, 0] > data.shape[1],
         f"NCOST = {{NCOST}} needs more than the {data.shape[1]} values that follow it",
+        "add the missing values, or lower NCOST",
     )
     used = position < needed
     rules.refuse((used & ~(abs(data) < HUGE)).sum(axis=1) > 0, "a cost value is NaN or not finite")
     table[~np.isfinite(table)] = 0  # padding, and start-up costs: no model reads them
     rules.refuse(
         on & polynomial & ((position < needed - 3) & (data != 0)).any(axis=1),
-        "the cost is a polynomial of degree above two; give a quadratic or piecewise-linear one",
+        "the cost is a polynomial of degree above two",
+        "give a quadratic or piecewise-linear one",
     )
-    rules.refuse(on & piecewise & (n < 2), "a piecewise-linear cost needs at least two points")
+    cause = "a piecewise-linear cost needs at least two points"
+    rules.refuse(on & piecewise & (n < 2), cause, "add a point, or use cost model 2")
     outputs, is_point = data[:, ::2], used[:, ::2]  # each output is followed by its cost
     rules.refuse(
         on & piecewise & (is_point[:, 1:] & (outputs[:, 1:] <= outputs[:, :-1])).any(axis=1),
         "the outputs of a piecewise-linear cost must be increasing",
+        "list the points as output, cost, output, cost, from the lowest output up",
     )

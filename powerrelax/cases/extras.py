@@ -13,6 +13,7 @@ import numpy as np
 
 from powerrelax.cases.case import OPTIONAL, Bus, Case, Label, Omission, Table, VaryingLoad
 from powerrelax.cases.checks import Origin, check
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.shunts import total_shunts
 from powerrelax.cases.tables import optional_arrays
 from powerrelax.errors import CaseError
@@ -58,8 +59,8 @@ def restored(case: Case, text: Any, origin: Origin) -> Case:
     try:
         content = json.loads(text)
         if content["version"] > VERSION:
-            cause = "was saved by a later release of powerrelax, and needs that release"
-            raise CaseError(f"{origin(FIELD, 0)}: this case {cause}")
+            cause = "this case was saved by a later release of powerrelax, and needs that release"
+            raise refusal(origin(FIELD, 0), cause, "upgrade powerrelax")
         kinds = content["flow_limit"]
         case = replace(
             case,
@@ -80,7 +81,7 @@ def restored(case: Case, text: Any, origin: Origin) -> Case:
         raise
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
         cause = f"the field {FIELD}, which holds the flow limit and what is left out, is damaged"
-        raise CaseError(f"{origin(FIELD, 0)}: {cause}") from None
+        raise refusal(origin(FIELD, 0), cause, "save the case again from its source") from None
     return case
 
 

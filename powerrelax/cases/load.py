@@ -12,6 +12,7 @@ from typing import Any, get_args
 from powerrelax.cases import formats, library, voltages
 from powerrelax.cases.case import Case, FlowLimit
 from powerrelax.cases.checks import Origin, check
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.tables import copy_of
 from powerrelax.cases.text import FROM_PYPSA, decode, read_bytes, refuse_other_format
 from powerrelax.cases.voltages import VoltageLimits
@@ -52,7 +53,7 @@ def _unchecked(source: Source, voltage_limits: VoltageLimits | None) -> tuple[Ca
         return _from_dict(source, voltage_limits)
     if not isinstance(source, str | os.PathLike):
         if type(source).__module__.startswith("pypsa."):
-            raise CaseError(f"this is a PyPSA network; {FROM_PYPSA}")
+            raise refusal("the given case", "this is a PyPSA network", FROM_PYPSA)
         raise CaseError(f"a case is a path, a name or a dict, not {type(source).__name__}")
     if isinstance(source, str) and formats.is_pandapower_json(source):
         return _from_file(source.encode(errors="replace"), "pandapower", voltage_limits)
@@ -146,7 +147,7 @@ def _locate(source: str) -> Path:
     except CaseError:
         expanded = os.path.expanduser(source) if "\0" not in source else source
         if os.path.isfile(os.path.join(expanded, "buses.csv")):
-            raise CaseError(f"{source}: is PyPSA's CSV folder; {FROM_PYPSA}") from None
+            raise refusal(source, "is PyPSA's CSV folder", FROM_PYPSA) from None
         if os.path.isdir(expanded):
-            raise CaseError(f"{source}: is a folder, not a case file") from None
+            raise refusal(source, "is a folder, not a case file", "name a file in it") from None
         raise

@@ -12,8 +12,8 @@ import numpy as np
 
 from powerrelax.cases.case import Branch, Bus, Case, Table, VaryingLoad
 from powerrelax.cases.checks import in_service
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.tables import rows_named, with_note
-from powerrelax.errors import CaseError
 
 _SELF_LOOP_COLUMNS = [Branch.R, Branch.X, Branch.B, Branch.RATE_A, Branch.TAP, Branch.SHIFT]
 
@@ -76,9 +76,11 @@ def _without_self_loops(case: Case) -> Case:
     np.add.at(bus[:, Bus.BS], at, ends.imag.sum(axis=0))
     np.minimum.at(bus[:, Bus.VMAX], at, np.where(case.rates_current[loops], highest, highest**0.5))
     if (overloaded := (bus[:, Bus.VMAX] < bus[:, Bus.VMIN]) & in_service(case)["bus"]).any():
-        raise CaseError(
-            f"{case.name}: a branch that joins {rows_named(case, 'bus', overloaded)} to itself "
-            "carries more than its rating at every voltage within the limits"
+        raise refusal(
+            case.name,
+            f"a branch that joins {rows_named(case, 'bus', overloaded)} to itself "
+            "carries more than its rating at every voltage within the limits",
+            "correct its buses or its rating, or switch it off",
         )
     branch[loops, Branch.STATUS] = 0
     note = (

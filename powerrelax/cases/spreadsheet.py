@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.text import decode
-from powerrelax.errors import CaseError
 
 Row = tuple[int, list[str]]  # a line's number in the file, and its cells
 
@@ -40,8 +40,10 @@ def read_table(
                     found.append((header, rows[k + 1 :], separator))
                     break
     if not found:
-        kind = "is not a CSV file; save it as CSV" if "\0" in text else "has no header line"
-        raise CaseError(f"{file}: {kind} with a column named {' or '.join(known)}")
+        column = f"a column named {' or '.join(known)}"
+        if "\0" in text:
+            raise refusal(file, "is not a CSV file", f"save it as CSV with {column}")
+        raise refusal(file, f"has no header line with {column}", "add one above the rows")
     return max(found, key=lambda table: len(table[0]))
 
 
@@ -63,12 +65,15 @@ def read_numbers(cells: Sequence[str], places: Sequence[str], separator: str) ->
         k = min(point, comma, key=lambda each: each.count(None)).index(None)
         mixed = "has another decimal mark than other cells"
         cause = "is not a number" if point[k] is comma[k] is None else mixed
-        raise CaseError(f"{places[k]}: {cells[k][:40]!r} {cause}")
+        raise refusal(
+            places[k], f"{cells[k][:40]!r} {cause}", "write every number in one way, as in 1234.5"
+        )
     for k, cell in enumerate(plain if len(readings) == 2 else ()):
         if "," in cell or ("." in cell and separator == ";"):  # semicolons go with decimal commas
-            raise CaseError(
-                f"{places[k]}: {cells[k]!r} could be {point[k]:g} or {comma[k]:g}; write it with "
-                "another number of decimals, or with no mark between the thousands"
+            raise refusal(
+                places[k],
+                f"{cells[k]!r} could be {point[k]:g} or {comma[k]:g}",
+                "write it with another number of decimals, or with no mark between the thousands",
             )
     return [float(each) for each in readings[0] if each is not None]
 

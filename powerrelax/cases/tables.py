@@ -10,7 +10,7 @@ import numpy as np
 from powerrelax.cases import limits
 from powerrelax.cases.case import OPTIONAL, Branch, Bus, Case, Cost, DcLine, Gen, Omission, Table
 from powerrelax.cases.checks import HUGE, Mask, Origin
-from powerrelax.errors import CaseError
+from powerrelax.cases.refusal import REDUCE, refusal
 from powerrelax.wording import listed
 
 # Each table's columns, and how many of them must be given.
@@ -31,11 +31,12 @@ def numbers(value: Any, field: str, origin: Origin) -> Table:
         for row, width in enumerate(widths):
             if width != widths[0]:
                 cause = f"ragged table: {field} row {row + 1} has {width} values, not {widths[0]}"
-                raise CaseError(f"{origin(field, row)}: {cause}")
+                raise refusal(origin(field, row), cause, "give every row the same length")
+    advice = "make it a table of real numbers"
     try:
         array = np.atleast_2d(np.asarray(value))
         if array.size > limits.TABLE_VALUES:
-            cause = f"is over the limit of {limits.TABLE_VALUES:,} values"
+            cause, advice = f"is over the limit of {limits.TABLE_VALUES:,} values", REDUCE
         elif array.ndim > 2:
             cause = "has more than two dimensions"
         elif array.dtype.kind == "c" and array.imag.any():
@@ -46,7 +47,7 @@ def numbers(value: Any, field: str, origin: Origin) -> Table:
             raise TypeError
     except (TypeError, ValueError, OverflowError):
         cause = "must hold numbers only"
-    raise CaseError(f"{origin(field, 0)}: {field} {cause}")
+    raise refusal(origin(field, 0), f"{field} {cause}", advice)
 
 
 def _table(value: Any, field: str, origin: Origin) -> Table:
@@ -57,7 +58,8 @@ def _table(value: Any, field: str, origin: Origin) -> Table:
         return np.empty((0, len(columns)))
     if (width := given.shape[1]) < needed:
         cause = f"{field} has {width} columns and needs at least {needed}"
-        raise CaseError(f"{origin(field, 0)}: {cause}")
+        names = ", ".join(column.name for column in list(columns)[:needed])
+        raise refusal(origin(field, 0), cause, f"give each row {names}")
     table = np.zeros((len(given), max(len(columns), width if columns is Cost else 0)))
     if columns is Branch:
         table[:, [Branch.ANGMIN, Branch.ANGMAX]] = -360, 360
@@ -69,10 +71,13 @@ def to_case(fields: Mapping[str, Any], name: str, origin: Origin) -> Case:
     """Copy ``fields`` into a case, as they stand. ``origin`` gives a row's place for errors."""
     if missing := [key for key in ("baseMVA", "bus", "gen", "branch") if fields.get(key) is None]:
         cause = f"has no {' or '.join(missing)}; it is truncated, or not a MATPOWER case"
-        raise CaseError(f"{origin('', 0)}: {cause}")
+        raise refusal(origin("", 0), cause, "add what is missing, or get a whole copy of the case")
     base = numbers(fields["baseMVA"], "baseMVA", origin)
     if base.size != 1 or not 1 / HUGE < base.item() < HUGE:
-        raise CaseError(f"{origin('baseMVA', 0)}: baseMVA must be one positive, finite number")
+        cause = "baseMVA must be one positive, finite number"
+        raise refusal(
+            origin("baseMVA", 0), cause, "set it to the MVA of 1 p.u., which is often 100"
+        )
     tables: dict[str, Any] = {key: _table(fields.get(key), key, origin) for key in LAYOUT}
     return Case(name, base.item(), **tables)
 

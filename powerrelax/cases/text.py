@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from powerrelax.cases import limits
-from powerrelax.errors import CaseError
+from powerrelax.cases.refusal import GET_WHOLE_COPY, REDUCE, refusal
 
 FROM_PYPSA = (
     "to convert a PyPSA network n, `pip install powerio`, import it, and run `m = n.copy(); "
@@ -20,34 +20,39 @@ FROM_PYPSA = (
 )
 _READ = "MATPOWER's .m and .mat, PSS/E's RAW and pandapower's JSON files are read."
 _FROM_PANDAPOWER = "if pandapower saved it, load it with pandapower.from_{} and pass the network"
-_RAWX = "is PSS/E's RAWX; save it as RAW"
+_SAVE_AS_RAW = "save it in PSS/E as a RAW file of revision 35"
+_EXPORT = "export the network from its program in a format that is read"
+_RAWX = "is PSS/E's RAWX", _SAVE_AS_RAW
 
-# How files that are mistaken for cases begin.
+# How files that are mistaken for cases begin, what they are, and what to do about it.
 _OTHER_FORMATS = {
-    r"\s*\Z": "is empty",
-    r"MATLAB 7\.3": "is in MATLAB's HDF5 format; save it with save('-v7', ...)",
-    r"Octave-1-[LB]": "is in Octave's binary format; save it with save('-v7', ...)",
+    r"\s*\Z": ("is empty", GET_WHOLE_COPY),
+    r"MATLAB 7\.3": ("is in MATLAB's HDF5 format", "save it with save('-v7', ...)"),
+    r"Octave-1-[LB]": ("is in Octave's binary format", "save it with save('-v7', ...)"),
     r"(.HDF\n|CDF[\1\2\5])": (
-        "is netCDF or HDF5, as PyPSA saves and `n = pypsa.Network(file)` opens; "
-        f"{FROM_PYPSA}. If Octave wrote it, use save('-v7', ...)"
+        "is netCDF or HDF5, as PyPSA saves and `n = pypsa.Network(file)` opens",
+        f"{FROM_PYPSA}. If Octave wrote it, use save('-v7', ...)",
     ),
-    r"[\w,]*,(v_nom|bus0|p_nom|p_set|pypsa_version)\b": f"is PyPSA's CSV; {FROM_PYPSA}",
-    r"FuP_pHyS": "is PSS/E's binary saved case; save it there as a RAW file",
+    r"[\w,]*,(v_nom|bus0|p_nom|p_set|pypsa_version)\b": ("is PyPSA's CSV", FROM_PYPSA),
+    r"FuP_pHyS": ("is PSS/E's binary saved case", _SAVE_AS_RAW),
     r'(?s)\s*\{.*"(caseid|rawx)"|\s*\{\s*"general"\s*:\s*\{\s*"version"': _RAWX,
-    r"PK\x03\x04": f"is a zip archive or a spreadsheet; {_FROM_PANDAPOWER.format('excel')}",
-    r"SQLite format 3": f"is an SQLite database; {_FROM_PANDAPOWER.format('sqlite')}",
-    r"\x80[\2-\5]": (
-        "is a Python pickle, which can run code and so is never opened; if you trust it, and "
-        + _FROM_PANDAPOWER.format("pickle")
+    r"PK\x03\x04": (
+        "is a zip archive or a spreadsheet",
+        f"unpack an archive, or {_FROM_PANDAPOWER.format('excel')}",
     ),
-    r'(?s)\s*\{.*"(vn_kv|p_kw)"\s*:': f"is an old kind of JSON; {_FROM_PANDAPOWER.format('json')}",
-    r"\x1f\x8b|BZh\d|.7zXZ": "is compressed; unpack it first",
-    r"version https://git-lfs": "is a Git LFS pointer; fetch the file with `git lfs pull`",
-    r"\s*(\{|\[\s*\{)": "is JSON, but not from pandapower's to_json",
-    r"\s*<": "is XML or a web page",
-    r"(?s:.*\n)?(def \w+\(|from \w+ import )": "is Python, which is never run; pass its dict",
-    r"[^\0]*\0": "is binary",
-    r'(?:[\w" ]*+[,;\t])++[\w" ]*+\n.*[,;\t]': f"is a CSV table; {FROM_PYPSA}",
+    r"SQLite format 3": ("is an SQLite database", _FROM_PANDAPOWER.format("sqlite")),
+    r"\x80[\2-\5]": (
+        "is a Python pickle, which can run code and so is never opened",
+        f"if you trust it, and {_FROM_PANDAPOWER.format('pickle')}",
+    ),
+    r'(?s)\s*\{.*"(vn_kv|p_kw)"\s*:': ("is an old kind of JSON", _FROM_PANDAPOWER.format("json")),
+    r"\x1f\x8b|BZh\d|.7zXZ": ("is compressed", "unpack it first"),
+    r"version https://git-lfs": ("is a Git LFS pointer", "fetch the file with `git lfs pull`"),
+    r"\s*(\{|\[\s*\{)": ("is JSON, but not from pandapower's to_json", _EXPORT),
+    r"\s*<": ("is XML or a web page", f"download the file itself and not its page, or {_EXPORT}"),
+    r"(?s:.*\n)?(def \w+\(|from \w+ import )": ("is Python, which is never run", "pass its dict"),
+    r"[^\0]*\0": ("is binary", _EXPORT),
+    r'(?:[\w" ]*+[,;\t])++[\w" ]*+\n.*[,;\t]': ("is a CSV table", f"{_EXPORT}; {FROM_PYPSA}"),
 }
 
 
@@ -58,7 +63,8 @@ def refuse_other_format(text: str, file: str) -> None:
     if file.lower().endswith(".rawx"):
         kinds = [_RAWX]
     if kinds:
-        raise CaseError(f"{file}: this file {kinds[0]}. {_READ}") from None
+        what, advice = kinds[0]
+        raise refusal(file, f"this file {what}", f"{advice}. {_READ}") from None
 
 
 def read_bytes(path: Path) -> bytes:
@@ -67,9 +73,10 @@ def read_bytes(path: Path) -> bytes:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
             data = b"" if size > limits.FILE_BYTES else file.read(size or limits.FILE_BYTES + 1)
     except OSError as error:
-        raise CaseError(f"{path}: cannot be read: {error.strerror}") from None
+        advice = "check the path, and that you may open the file"
+        raise refusal(str(path), f"cannot be read: {error.strerror}", advice) from None
     if max(size, len(data)) > limits.FILE_BYTES:
-        raise CaseError(f"{path}: is over the limit of {limits.FILE_BYTES // 10**6} MB")
+        raise refusal(str(path), f"is over the limit of {limits.FILE_BYTES // 10**6} MB", REDUCE)
     return data
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from powerrelax.cases.case import ISOLATED, Bus, Case
 from powerrelax.cases.checks import HUGE, Origin
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.tables import rows_named
 from powerrelax.errors import CaseError
 
@@ -42,10 +43,11 @@ def filled(case: Case, limits: VoltageLimits | None, origin: Origin) -> Case:
         return replace(case, bus=bus)
     buses = rows_named(case, "bus", rows)
     if limits is None:
-        raise CaseError(
-            f"{origin('bus', int(rows.argmax()))}: no voltage limits are given for {buses} "
-            "(they are missing, NaN, or 0, which PowSyBl writes for none); give them "
-            "with voltage_limits=(0.9, 1.1), or with --voltage-limits 0.9 1.1"
+        raise refusal(
+            origin("bus", int(rows.argmax())),
+            f"no voltage limits are given for {buses} "
+            "(they are missing, NaN, or 0, which PowSyBl writes for none)",
+            "give them with voltage_limits=(0.9, 1.1), or with --voltage-limits 0.9 1.1",
         )
     bus[np.ix_(rows, [Bus.VMIN, Bus.VMAX])] = np.where(lacking, limits, stated)[rows]
     note = f"{_given(limits)} are used for {buses}."

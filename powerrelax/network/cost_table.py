@@ -13,6 +13,7 @@ import pandas as pd
 from powerrelax.cases import spreadsheet
 from powerrelax.cases.case import Case, Gen
 from powerrelax.cases.checks import HUGE, in_service
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.tables import rows_named, with_note
 from powerrelax.cases.text import read_bytes
 from powerrelax.errors import CaseError
@@ -34,7 +35,7 @@ def with_costs(case: Case, source: CostSource) -> Case:
     terms = np.array(spreadsheet.read_numbers(cells, places, separator))
     if (too_large := abs(terms) >= HUGE).any():
         k = too_large.argmax()
-        raise CaseError(f"{places[k]}: a cost must be finite, not {cells[k]}")
+        raise refusal(places[k], f"a cost must be finite, not {cells[k]}", "correct that cell")
     terms = terms.reshape(-1, len(COSTS))
     filled = ~np.isnan(terms).all(axis=1)
     given = np.isin(np.arange(len(case.gen)), generators[filled])
@@ -46,9 +47,11 @@ def with_costs(case: Case, source: CostSource) -> Case:
     if case.is_priced:
         case = with_note(case, "The given costs replace the source's own for {}.", "gen", given)
     elif (missing := in_service(case)["gen"] & has_output & ~given).any():
-        raise CaseError(
-            f"{file}: gives no cost for {rows_named(case, 'gen', missing)}. {case.name} has no "
-            "costs of its own, so every generator in service needs one, even if it is 0"
+        raise refusal(
+            file,
+            f"gives no cost for {rows_named(case, 'gen', missing)}. {case.name} has no "
+            "costs of its own, so every generator in service needs one",
+            "add the missing rows, even if their cost is 0",
         )
     else:  # no price of 1 on every MW may remain
         case = with_polynomials(case, np.arange(len(case.gen)), np.zeros(len(COSTS)))
@@ -68,10 +71,11 @@ def _table(source: CostSource) -> tuple[str, list[str], list[Row], str]:
     header, lines, separator = spreadsheet.read_table(data, file, COSTS)
     for name in COSTS:
         if header.count(name) > 1:
-            raise CaseError(f"{file}: has two columns named {name}")
+            raise refusal(file, f"has two columns named {name}", "remove or rename one")
         near = difflib.get_close_matches(name, set(header) - set(COSTS), cutoff=0.7)
         if near and name not in header:  # it would be taken as 0 without a word
-            raise CaseError(f"{file}: has a column {near[0]!r} but no {name}; is it misspelt?")
+            advice = f"rename it if it is misspelt, or else add a column {name}"
+            raise refusal(file, f"has a column {near[0]!r} but no {name}", advice)
     rows = []
     for line, cells in lines:
         place = (
@@ -80,10 +84,12 @@ def _table(source: CostSource) -> tuple[str, list[str], list[Row], str]:
             else f"{file}, line {line}"
         )
         if any(cells[len(header) :]) or len(cells) <= max(map(header.index, {*COSTS} & {*header})):
-            raise CaseError(f"{place}: has {len(cells)} cells, but the header has {len(header)}")
+            cause = f"has {len(cells)} cells, but the header has {len(header)}"
+            advice = f"give it one cell for each column, and quote any that holds {separator!r}"
+            raise refusal(place, cause, advice)
         rows.append((place, cells + [""] * (len(header) - len(cells))))
     if not rows:
-        raise CaseError(f"{file}: has no rows below its header")
+        raise refusal(file, "has no rows below its header", "add a row for each generator")
     return file, header, rows, separator
 
 
@@ -93,9 +99,11 @@ def _key_columns(header: list[str], file: str) -> list[int]:
         if set(key) <= set(header):
             return [header.index(name) for name in key]
     if header[0]:
-        raise CaseError(
-            f"{file}: needs a column 'generator', or the columns 'element' and 'id', that name the "
-            "generators as the index of net.generators does"
+        raise refusal(
+            file,
+            "needs a column 'generator', or the columns 'element' and 'id', that name the "
+            "generators as the index of net.generators does",
+            "start from the file that net.generators.to_csv writes",
         )
     return [0] if header[1] else [0, 1]
 
@@ -113,9 +121,11 @@ def _generators(case: Case, columns: list[int], rows: list[Row]) -> np.ndarray:
         named = " ".join(cells[k] for k in columns)[:60]
         if (key := _key(cells[k] for k in columns)) not in known:
             there = listed(f"{label.element} {label.id}" for label in labels)
-            raise CaseError(f"{place}: {case.name} has no generator {named!r}; it has {there}")
+            cause = f"{case.name} has no generator {named!r}; it has {there}"
+            raise refusal(place, cause, "correct the name, or remove the row")
         if not (unused := [row for row in known[key] if row not in found]):
-            raise CaseError(f"{place}: repeats the generator {named!r} of {found[known[key][0]]}")
+            cause = f"repeats the generator {named!r} of {found[known[key][0]]}"
+            raise refusal(place, cause, "remove one of the two rows")
         found[unused[0]] = place
     return np.array(list(found), np.intp)
 

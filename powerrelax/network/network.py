@@ -15,6 +15,7 @@ from powerrelax.cases import load_case
 from powerrelax.cases.case import REFERENCE, Branch, Bus, Case, FlowLimit
 from powerrelax.cases.checks import in_service
 from powerrelax.cases.load import Source
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.shunts import with_bus_shunts
 from powerrelax.errors import CaseError, CaseWarning
 from powerrelax.network import names, parts, tables
@@ -273,7 +274,9 @@ def network_of(case: Case) -> Network:
     live = in_service(modelled)
     bus = parts.buses_of(modelled, case, live["bus"])
     if not len(bus):
-        raise CaseError(f"{case.name}: every bus is isolated (type 4)")
+        raise refusal(
+            case.name, "every bus is isolated (type 4)", "put at least one bus in service"
+        )
     for table in vars(case).values():
         if isinstance(table, np.ndarray):
             table.setflags(write=False)
@@ -298,9 +301,11 @@ def network_of(case: Case) -> Network:
         without_envelope = cost.curved[cost.curve[np.isnan(cost.slope)]]
         if len(without_envelope):
             generator = net.generator_name(without_envelope[0])
-            raise CaseError(
-                f"{case.name}: the piecewise-linear cost of {generator} is not convex "
-                "and its output has no limits, so it has no convex envelope"
+            raise refusal(
+                case.name,
+                f"the piecewise-linear cost of {generator} is not convex "
+                "and its output has no limits, so it has no convex envelope",
+                "give the generator finite limits, or a convex cost",
             )
     notes = _notes(net, marked, sorted({*nonconvex_p, *nonconvex_q}))
     return replace(net, notes=(*modelled.notes, *notes))

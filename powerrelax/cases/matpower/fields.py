@@ -17,6 +17,7 @@ import numpy as np
 from powerrelax.cases import extras
 from powerrelax.cases.case import PIECEWISE, POLYNOMIAL, Branch, Bus, Case, Cost, Gen, Label, Table
 from powerrelax.cases.checks import Origin, in_service
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.tables import numbers, to_case, with_note
 from powerrelax.cases.unmodelled import implied, unused
 from powerrelax.errors import CaseError
@@ -57,7 +58,8 @@ def _version(fields: Mapping[str, Any], origin: Origin) -> str | None:
     if version is None:
         return None
     if (text := str(version).strip().removesuffix(".0")) not in ("1", "2"):
-        raise CaseError(f"{origin('version', 0)}: unknown format version {text[:20]!a}")
+        cause = f"unknown format version {text[:20]!a}"
+        raise refusal(origin("version", 0), cause, "set it to '2' if the tables are MATPOWER's")
     return text
 
 

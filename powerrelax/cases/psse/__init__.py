@@ -46,9 +46,10 @@ def from_raw(
     with np.errstate(all="ignore"):  # a value that overflows is refused by the check below
         two_windings = transformers.with_two_windings(raw)
         stars, windings = transformers.with_three_windings(raw)
+        generators = raw.records("GENERATOR")
         tables = {
             "bus": joined(rows.buses(raw), stars),
-            "gen": rows.generators(raw),
+            "gen": rows.generators(raw, generators),
             "branch": joined(rows.lines(raw), two_windings, rows.switches(raw), windings),
             "dcline": rows.dc_lines(raw),
         }
@@ -70,6 +71,7 @@ def from_raw(
         case = _with_default_voltage_limits(case)
     case = voltages.filled(case, voltage_limits, origin)
     check(case, origin)
+    case = _with_remote_regulation_noted(case, generators)
     transformers.complete_stars(case, len(stars.labels))
     left_out = *_frozen_controls(case, raw, tables), *_unmodelled(raw), *shared_references(case)
     return replace(case, left_out=left_out), origin
@@ -87,6 +89,16 @@ def _notes(raw: RawFile) -> Iterator[str]:
         yield (
             "The heading has no field for PSS/E's revision. The records fit the layout of revision "
             f"{raw.sections.revision}, and are read in it."
+        )
+    if raw.sections.titles < 2:
+        yield (
+            "The file lacks the two lines of title that should follow its heading. Its data are "
+            f"read from line {raw.sections.heading.at + raw.sections.titles + 1}."
+        )
+    for code, lines in raw.zero_codes.items():
+        yield (
+            f"A transformer's unit code {code} is 0, which PSS/E does not define, so it is read as "
+            f"the default, 1: line {listed(sorted(lines))}."
         )
     if raw.heading["IC"][0]:
         yield (
@@ -128,6 +140,16 @@ def _with_default_voltage_limits(case: Case) -> Case:
         "voltage_limits or --voltage-limits."
     )
     return with_note(case, note, "bus", lacking)
+
+
+def _with_remote_regulation_noted(case: Case, generators: Records) -> Case:
+    """No model keeps a voltage at its set point, so only a power flow is affected."""
+    remote = (generators["IREG"] != 0) & (abs(generators["IREG"]) != abs(generators["I"]))
+    note = (
+        "Remote voltage regulation (IREG) is not modelled, so a power flow holds VS at the "
+        "generator's own bus: {}."
+    )
+    return with_note(case, note, "gen", remote & in_service(case)["gen"])
 
 
 def _frozen_controls(case: Case, raw: RawFile, tables: dict[str, Rows]) -> Iterator[Omission]:

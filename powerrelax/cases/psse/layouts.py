@@ -66,7 +66,7 @@ LAYOUTS: dict[str, dict[float, str]] = {
         34: f"WINDV NOMV ANG {_RATES} COD CONT {_CONTROL}",
         35: f"WINDV NOMV ANG {_RATES} COD CONT NOD {_CONTROL}",
     },
-    "TWO-TERMINAL DC": {29: "NAME MDC RDC SETVL VSCHD"},
+    "TWO-TERMINAL DC": {29: "NAME MDC RDC SETVL VSCHD VCMOD RCOMP"},
     "converter": {29: "I"},
     "VSC DC LINE": {29: "NAME STAT"},
     "FACTS DEVICE": {29: "NAME IBUS JBUS STAT"},  # PSS/E calls the last one MODE
@@ -93,7 +93,7 @@ DEFAULTS: dict[str, float | str] = {
     **dict.fromkeys(["K", "MAG1", "MAG2", "ZCOD", "ANSTAR"], 0),
     **dict.fromkeys(["R12", "X12", "R23", "X23", "R31", "X31"], 0),
     **dict.fromkeys(["SBASE12", "SBASE23", "SBASE31", "NOMV", "ANG", "COD", "TAB"], 0),
-    **dict.fromkeys(["MDC", "RDC", "SETVL", "VSCHD"], 0),
+    **dict.fromkeys(["MDC", "RDC", "SETVL", "VSCHD", "RCOMP", "IREG"], 0),
     **{"ID": "1", "SBASE": 100, "XPU": 1e-4, "QT": 9999, "QB": -9999, "PT": 9999, "PB": -9999},
     **dict.fromkeys(["NVHI", "NVLO", "WINDV"], math.nan),
 }
@@ -106,6 +106,7 @@ CODES: dict[str, Sequence[int]] = {
     "CZ": (1, 2, 3),
     "CM": (1, 2),
 }
+UNIT_CODES = "CW", "CZ", "CM"  # some programs write 0 for their default, which is 1
 # The usual values of the telltale fields. The others need only be numbers, and RMIDNT a text.
 _USUAL_CODES = {
     "AREA": range(1, 10_000),

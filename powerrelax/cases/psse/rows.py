@@ -52,8 +52,7 @@ def buses(raw: RawFile) -> Rows:
     return rows_of([bus["I"], abs(bus["IDE"]), 0, 0, 0, 0, *state], labels, bus)
 
 
-def generators(raw: RawFile) -> Rows:
-    gen = raw.records("GENERATOR")
+def generators(raw: RawFile, gen: Records) -> Rows:
     state = [gen[field] for field in ("PG", "QG", "QT", "QB", "VS")]
     base = np.where(gen["MBASE"] == 0, raw.base_mva, gen["MBASE"])
     columns = [abs(gen["I"]), *state, base, gen["STAT"] != 0, gen["PT"], gen["PB"]]
@@ -87,19 +86,34 @@ def _line_columns(raw: RawFile, line: Records, z: np.ndarray, b: Any) -> list[An
 
 
 def dc_lines(raw: RawFile) -> Rows:
-    """Each carries its scheduled power, and each converter may draw as many MVAr as that.
-
-    SETVL is a current in amperes if MDC is 2. Otherwise it is the rectifier's power, or the
-    inverter's if it is negative.
-    """
+    """Each carries its scheduled power, and each converter may draw as many MVAr as that."""
     line, rectifier, inverter = raw.dc_lines("TWO-TERMINAL DC")
-    setting, kilovolts, by_current = abs(line["SETVL"]), line["VSCHD"], line["MDC"] == 2
-    kiloamperes = np.where(by_current, setting / 1000, setting / kilovolts)
-    kiloamperes[(kilovolts <= 0) | (line["MDC"] == 0)] = 0
-    power = np.where(by_current, kilovolts * kiloamperes, setting)
-    loss = kiloamperes * kiloamperes * line["RDC"]
-    taken, given = np.where(line["SETVL"] < 0, [power + loss, power], [power, power - loss])
-    state = [rectifier["I"], inverter["I"], line["MDC"] != 0, taken, given, 0, 0, 1, 1]
+    taken, given = _dc_powers(raw, line)
+    voltages = [raw.buses["VM"][raw.bus_rows(end)] for end in (rectifier, inverter)]
+    state = [rectifier["I"], inverter["I"], line["MDC"] != 0, taken, given, 0, 0, *voltages]
     limits = taken, taken, -abs(taken), 0, -abs(taken), 0
     labels = [Label("dc_line", name) for name in line["NAME"]]
     return rows_of([*state, *limits, taken - given, 0], labels, line)
+
+
+def _dc_powers(raw: RawFile, line: Records) -> tuple[np.ndarray, np.ndarray]:
+    """The MW that each rectifier takes, and that each inverter gives.
+
+    At a current I, the inverter's voltage is VSCHD - I RCOMP, and the rectifier's is higher by
+    I RDC. SETVL is the current in amperes if MDC is 2. Otherwise it is the rectifier's power, or
+    the inverter's if it is negative.
+    """
+    setting, scheduled, by_current = abs(line["SETVL"]), line["VSCHD"], line["MDC"] == 2
+    at_inverter = by_current | (line["SETVL"] < 0)
+    ohms = np.where(at_inverter, 0, line["RDC"]) - line["RCOMP"]
+    # The power at that end is (VSCHD + I ohms) I, which is solved for I here.
+    for_power = 2 * setting / (scheduled + np.sqrt(scheduled * scheduled + 4 * ohms * setting))
+    flows = (scheduled > 0) & (line["MDC"] != 0)
+    kiloamperes = np.where(flows, np.where(by_current, setting / 1000, for_power), 0)
+    inverter_kilovolts = scheduled - kiloamperes * line["RCOMP"]
+    cause = "this DC line cannot carry SETVL at the voltage that VSCHD and RCOMP leave it"
+    advice = "give VSCHD in kV and RCOMP in ohms, or lower SETVL"
+    raw.refuse(line, flows & ~(inverter_kilovolts > 0), cause, advice)
+    power = np.where(by_current, inverter_kilovolts * kiloamperes, setting)
+    loss = kiloamperes * kiloamperes * line["RDC"]
+    return np.where(at_inverter, power + loss, power), np.where(at_inverter, power, power - loss)

@@ -1,11 +1,12 @@
 """From the text of a RAW file to its revision and the lines of each section."""
 
+import math
 import re
 from typing import NamedTuple
 
 from powerrelax.cases import limits
-from powerrelax.cases.psse.layouts import SECTIONS, layout_revision, number, section_order
-from powerrelax.errors import CaseError
+from powerrelax.cases.psse.layouts import CODES, SECTIONS, layout_revision, number, section_order
+from powerrelax.cases.refusal import GET_WHOLE_COPY, REDUCE, refusal
 
 _LONGEST_LINE = 10_000
 _SAMPLE_LINES = 25  # enough to tell a section's layout by majority
@@ -24,6 +25,10 @@ _FIELD = re.compile(rf"(?x)\s*+({_QUOTED}|{_DOUBLE_QUOTED}|[^\s,/]*+)\s*+(?:,|/.
 _PLAIN_LINE = re.compile(r"(?: *+(?:'[^',]*+'|[-+.0-9E]*+) *+(?:,|$))*+")
 # A line 0 ends a section, and a line Q ends the file.
 _ENDING = re.compile(r"""\s*+(?:['"]?0['"]?(?:[\s,]*+(?:/|$)|[\s,]++[A-Za-z])|([Qq])(?![^\s,/]))""")
+_SETTING = re.compile(
+    r"(?i)\s*+((GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER)\s*+,.*=|RATING\s*+,\s*+\d++\s*+,"
+    r"|0\s*+/\s*+END OF SYSTEM.WIDE)"
+)
 _NO_DATA = re.compile(r"\s*+([@/]|$)")
 
 
@@ -39,6 +44,7 @@ class Sections(NamedTuple):
     lines: dict[str, list[Line]]  # for each of SECTIONS, and for "SYSTEM-WIDE"
     blank: set[int]  # the numbers of the lines that have no fields
     ends_early: str  # the last section, if the file has no Q and could have more that matter
+    titles: int  # how many lines of title follow the heading
 
 
 class _Block(NamedTuple):
@@ -72,14 +78,16 @@ def sample_of(lines: list[Line]) -> list[list[str]]:
 
 def split(text: str, file: str) -> Sections:
     if text.count("\n") > limits.TABLE_ROWS:
-        raise CaseError(f"{file}: over the limit of {limits.TABLE_ROWS:,} table rows")
+        raise refusal(file, f"over the limit of {limits.TABLE_ROWS:,} table rows", REDUCE)
     lines = [Line(at, line) for at, line in enumerate(text.split("\n"), 1)]
     for at, line in lines:
         if len(line) > _LONGEST_LINE:
-            raise CaseError(f"{file}, line {at}: over the limit of {_LONGEST_LINE:,} characters")
+            cause = f"over the limit of {_LONGEST_LINE:,} characters"
+            raise refusal(f"{file}, line {at}", cause, "put each record on a line of its own")
     blank = {at for at, line in lines if _NO_DATA.match(line)}
     heading = next((line for line in lines if line.at not in blank), lines[0])
-    data = lines[heading.at + 2 :]  # two lines of title follow the heading
+    titles = _title_count(lines[heading.at : heading.at + 2])
+    data = lines[heading.at + titles :]
     blocks, has_q = _blocks([line for line in data if line.at not in blank])
     system_wide = []
     if has_settings := len(blocks) > 1 and not _starts_with_number(blocks[0].lines):
@@ -91,21 +99,47 @@ def split(text: str, file: str) -> Sections:
     revision = stated if stated > 0 else _inferred_revision(blocks, has_settings)
     last_line = "{}, line {}".format(file, text.rstrip().count("\n") + 1)
     if len(blocks) == 1 and not has_q:
-        cause = "this PSS/E file ends before its bus data are complete; is it truncated?"
-        raise CaseError(f"{last_line}: {cause}")
+        cause = "this PSS/E file ends before its bus data are complete, so it may be truncated"
+        raise refusal(last_line, cause, GET_WHOLE_COPY)
     if not 29 <= revision < 36:
         found = f"is of revision {stated:g}" if stated > 0 else "has the records of an earlier one"
-        raise CaseError(
-            f"{file}, line {heading.at}: PSS/E's revisions 29 to 35 are read, and this file "
-            f"{found}; save it as one of those, or convert it with MATPOWER's psse2mpc"
-        )
+        cause = f"PSS/E's revisions 29 to 35 are read, and this file {found}"
+        advice = "save it in PSS/E as a RAW file of revision 35 or 33"
+        if revision < 29:  # psse2mpc knows no revision after 33
+            advice += ", or convert it with MATPOWER's psse2mpc"
+        raise refusal(f"{file}, line {heading.at}", cause, advice)
     named = _named(blocks, int(revision), file)
     ends_early = "" if has_q else _last_section(named, text, last_line)
     sections: dict[str, list[Line]] = {name: [] for name in SECTIONS}
     for name, block in named:
         sections.get(name, []).extend(block.lines)
     sections["SYSTEM-WIDE"] = system_wide
-    return Sections(heading, int(revision), not stated > 0, sections, blank, ends_early)
+    return Sections(heading, int(revision), not stated > 0, sections, blank, ends_early, titles)
+
+
+def _title_count(lines: list[Line]) -> int:
+    """Two lines of title should follow the heading, but some files start their data earlier."""
+    count = len(lines)
+    for at in reversed(range(count)):
+        if _starts_data(text := lines[at].text):
+            count = at
+        elif not (_NO_DATA.match(text) or _ENDING.match(text)):
+            break
+    return count
+
+
+def _starts_data(text: str) -> bool:
+    """Whether this is a bus's record, or belongs to the settings that precede the buses."""
+    if _SETTING.match(text):
+        return True
+    fields = [field.strip() for field in fields_of(text)]
+    if len(fields) < 4:
+        return False
+    bus, name, kilovolts, kind, *rest = fields
+    # Words and numbers could also be a title, unless they are set apart as a record's are.
+    is_set_apart = name[:1] in "'\"" or text.count(",") >= 3 or len(rest) >= 5
+    are_numbers = not any(math.isnan(number(field or "0")) for field in [kilovolts, *rest])
+    return bus.isdigit() and number(kind or "1") in CODES["IDE"] and are_numbers and is_set_apart
 
 
 def _blocks(lines: list[Line]) -> tuple[list[_Block], bool]:
@@ -162,7 +196,8 @@ def _named(blocks: list[_Block], revision: int, file: str) -> list[tuple[str, _B
             announced = _section_after("BEGIN|START OF", block.ending)
         if block.lines and not name:
             cause = "there is data after the last section"
-            raise CaseError(f"{file}, line {block.lines[0].at}: {cause}")
+            advice = "check the revision in the heading, and the lines 0 that end the sections"
+            raise refusal(f"{file}, line {block.lines[0].at}", cause, advice)
         named.append((name, block))
     return named
 
@@ -185,7 +220,8 @@ def _last_section(named: list[tuple[str, _Block]], text: str, place: str) -> str
             return ""
         if "TRANSFORMER" in names and text.rstrip(" ").upper().endswith(("\n", "DATA")):
             return names[-1]
-    raise CaseError(
-        f"{place}: the file ends inside the {name or names[-1]} data; is it truncated? "
-        "If it is whole, end it with a line Q"
+    raise refusal(
+        place,
+        f"the file ends inside the {name or names[-1]} data, so it may be truncated",
+        "get a whole copy or, if it is whole, end it with a line Q",
     )

@@ -78,7 +78,13 @@ def _ratio(raw: RawFile, unit: Records, winding: Records, bus: str) -> np.ndarra
     nominal = np.where(winding["NOMV"] > 0, winding["NOMV"], kilovolts)
     by_nominal = (unit["CW"] == 3) & (nominal > 0)
     cause = "this transformer's ratio depends on the base voltage BASKV of bus {:.15g}, which is 0"
-    raw.refuse(unit, (in_kilovolts | by_nominal) & (kilovolts == 0), cause, bus)
+    raw.refuse(
+        unit,
+        (in_kilovolts | by_nominal) & (kilovolts == 0),
+        cause,
+        "give that bus its base voltage",
+        bus,
+    )
     choices = [stated / kilovolts, stated * nominal / kilovolts]
     return np.select([in_kilovolts, by_nominal], choices, stated)
 

@@ -170,9 +170,11 @@ def test_what_is_frozen_or_left_out_is_named(load, revision, add, named):
 @pytest.mark.parametrize(
     ("setting", "taken", "given"),
     [
-        ("1, 5, 100, 500", 100, 99.8),
+        ("1, 5, 100.2, 500", 100.2, 100),
+        ("1, 5, 100, 500, 0, 5", 100, 99.8),
         ("1, 5, -100, 500", 100.2, 100),
-        ("2, 5, 200, 500", 100, 99.8),  # current times voltage is the intake, as in psse2mpc
+        ("2, 5, 200, 500", 100.2, 100),
+        ("2, 5, 200, 500, 0, 5", 100, 99.8),  # with RCOMP = RDC, VSCHD is held at the rectifier
     ],
 )
 def test_a_dc_line_keeps_its_scheduled_power_or_current(load, setting, taken, given):

@@ -12,7 +12,9 @@ import numpy as np
 
 from powerrelax.cases import limits
 from powerrelax.cases.matpower.matlab.arrays import OPAQUE, stand_in
-from powerrelax.errors import CaseError
+from powerrelax.cases.refusal import refusal
+
+_SAVE_ALONE = "save the case again, with nothing else, by save('-v7', 'case.mat', 'mpc')"
 
 
 def read_variables(data: bytes, file: str) -> dict[str, Any]:
@@ -24,10 +26,11 @@ def read_variables(data: bytes, file: str) -> dict[str, Any]:
             command, input=data, env=env, capture_output=True, timeout=limits.MAT_SECONDS
         )
     except subprocess.TimeoutExpired:
-        raise CaseError(f"{file}: not read within the limit of {limits.MAT_SECONDS} s") from None
+        cause = f"not read within the limit of {limits.MAT_SECONDS} s"
+        raise refusal(file, cause, _SAVE_ALONE) from None
     answer = "is damaged" if child.returncode else pickle.loads(child.stdout)  # _serve's own bytes
     if isinstance(answer, str):
-        raise CaseError(f"{file}: this MAT-file {answer}")
+        raise refusal(file, f"this MAT-file {answer}", _SAVE_ALONE)
     return answer
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from powerrelax.cases import limits
 from powerrelax.cases.matpower.matlab.arrays import OPAQUE, TEXTS, stand_in
-from powerrelax.errors import CaseError
+from powerrelax.cases.refusal import refusal
 
 _VALUE = re.compile(r"^# name: (.*)\n# type: (?:global )?(.*)\n", re.MULTILINE)
 _SIZES = re.compile(
@@ -27,11 +27,14 @@ def read_octave_text(text: str, file: str) -> dict[str, Any]:
     try:
         if not text.endswith("\n"):
             reader.at = len(text)
-            raise ValueError("the file ends inside this line; is it truncated?")
+            raise ValueError("the file ends inside this line, so it may be truncated")
         variables = dict(reader.value(head, 0) for head in reader.heads)
     except ValueError as error:
         line = text.count("\n", 0, reader.at) + 1
-        raise CaseError(f"{file}, line {line}: {error}") from None
+        advice = (
+            "save the case again in Octave, with nothing else, by save('-v7', 'case.mat', 'mpc')"
+        )
+        raise refusal(f"{file}, line {line}", str(error), advice) from None
     return variables
 
 
@@ -73,7 +76,7 @@ class _Reader:
         parts = []
         for _ in range(count):
             if (head := next(self.heads, None)) is None:
-                raise ValueError("the file ends after this value, too soon; is it truncated?")
+                raise ValueError("the file ends after this value, so it may be truncated")
             parts.append(self.value(head, depth + 1))
         return parts
 
@@ -85,7 +88,7 @@ class _Reader:
             raise ValueError(f"over the limit of {limits.TABLE_ROWS:,} table rows")
         words = data.replace("NA", "NaN").split(maxsplit=prod(shape))
         if len(words) != prod(shape):
-            raise ValueError(f"this table should have {prod(shape)} values; is the file truncated?")
+            raise ValueError(f"this table should have {prod(shape)} values, so it may be truncated")
         try:
             return np.array(words, float).reshape(shape, order=order)
         except ValueError:

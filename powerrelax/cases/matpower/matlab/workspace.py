@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from copy import copy
 from typing import Any
 
-from powerrelax.errors import CaseError
+from powerrelax.cases.refusal import refusal
 
 
 def case_among(
@@ -24,9 +24,10 @@ def case_among(
         fields["version"] = fields.get("version", "1") if own_version else "1"
         return fields
     if not found:
-        raise CaseError(f"{file}: not a MATPOWER case, as it defines no struct with a bus table")
+        cause = "not a MATPOWER case, as it defines no struct with a bus table"
+        raise refusal(file, cause, "name the file that defines mpc.bus, mpc.gen and mpc.branch")
     if "mpc" not in found and len(found) > 1:
-        raise CaseError(f"{file}: holds several cases ({', '.join(found[:5])}); name one mpc")
+        raise refusal(file, f"holds several cases ({', '.join(found[:5])})", "name one mpc")
     fields = variables["mpc" if "mpc" in found else found[0]]
     for name, value in variables.items():
         if name not in (*found, *fields) and name not in used:
