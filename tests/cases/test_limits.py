@@ -45,6 +45,11 @@ def test_nesting_and_sizes_are_limited(read, code):
         ("TABLE_ROWS", "x = [" + "1;" * 2000 + "]"),
         ("TABLE_VALUES", "x = [" + "1 2 3;" * 400 + "]"),
         ("TABLE_VALUES", "x = 1;" + "x = [x x];" * 20),
+        ("LOOP_STEPS", "while true, mpc.bus = 1; end"),
+        ("LOOP_STEPS", "for i = 1:40, for j = 1:40, mpc.bus = 1; end, end"),
+        ("LOOP_TOKENS", "for i = 1:100, mpc.bus = 1 + 1 + 1 + 1; end"),
+        ("LOOP_TOKENS", "for i = 1:9, mpc.bus = 1; %" + "a" * 10_000 + "\nend"),
+        ("COMPUTED_VALUES", "x = ones(12); x = x * x;"),
         ("COMPUTED_VALUES", "x = 1:100;" + "x = x + 1;" * 20),
     ],
     ids=lambda value: value[:24],
@@ -58,8 +63,12 @@ def test_work_is_limited(read, monkeypatch, limit, code):
 STATEMENTS = """define_constants; k = find(mpc.gen(:, PMAX) > 300 & ~isinf(mpc.gen(:, QMAX)));
 if numel(k) >= 1, mpc.gen(k, [PMIN QMIN]) = -mpc.gen(k, [PMAX, QMAX]) ./ 2^2; else, return; end
 mpc.branch(end+1, :) = mpc.branch(1:2:2, :); mpc.branch(1, :) = []; mpc.name = {'a%', [1 2]'};
+for j = 1:2, [m, n] = size(cat(1, k * k', j)); switch m, case {1}, break, end, mpc.bus(end) = n; end
 """
-WORDS = re.findall(r"\w+|\S", STATEMENTS + "NaN Inf 1e308 0 zeros size sum true struct \0 é")
+WORDS = re.findall(
+    r"\w+|\S",
+    STATEMENTS + "@ while try repmat sort NaN Inf 1e308 0 zeros size sum true struct \0 é",
+)
 
 
 @pytest.mark.filterwarnings("error")
@@ -69,7 +78,7 @@ def test_edited_files_raise_only_case_errors(read, text):
     for _ in range(600):
         words = original.copy()
         for _ in range(generator.randint(1, 3)):
-            at = generator.randrange(generator.choice([0, len(words) - 170]), len(words))
+            at = generator.randrange(generator.choice([0, len(words) - 250]), len(words))
             new = generator.choices([*WORDS, "\n", "...", " "], k=generator.randint(0, 2))
             words[at : at + generator.randint(0, 2)] = new
         try:

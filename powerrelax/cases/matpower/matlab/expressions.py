@@ -1,44 +1,55 @@
 """MATLAB expressions, evaluated as they are parsed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from powerrelax.cases import limits
-from powerrelax.cases.matpower.matlab import arrays
-from powerrelax.cases.matpower.matlab.scanner import MatlabError, Rows, Scanner
+from powerrelax.cases.matpower.matlab import arrays, functions
+from powerrelax.cases.matpower.matlab.scanner import OUTSIDE, MatlabError, Rows, Scanner
+from powerrelax.cases.matpower.matlab.values import OPAQUE, Struct, Unknown, first_unknown, stand_in
 
 _RANGE, _SIGN, _POWER = 6, 9, 10  # precedence, as in arrays.OPERATORS
-OUTSIDE = "is outside the part of MATLAB that is read; run the file in MATPOWER and use savecase"
+# These can change any variable, wherever they stand. Other functions only return a value.
+_RUNNING_CODE = ("eval", "evalc", "evalin", "assignin", "feval", "builtin")
 
-
-class Struct(dict[str, Any]):
-    """Fields, with the offsets in the text where each was written and last changed.
-
-    A field is an array, a text, a struct or, for a cell array, a stand-in from ``arrays``.
-    """
-
-    def __init__(self) -> None:
-        self.written: dict[str, Sequence[int]] = {}  # one offset, or one for each row
-        self.changed: dict[str, int] = {}
+CELL = object()  # the step from a cell array to one of its cells
+Verdict = bool | Unknown | None  # whether a condition holds; None where nothing is computed
 
 
 class Evaluator(Scanner):
-    """Parses expressions in ``variables``, and computes them unless their branch is skipped.
+    """Parses expressions in ``variables``, and computes them where MATLAB certainly would.
 
-    ``live`` is false in the branch of an ``if`` that is not taken, and after ``return``.
+    Elsewhere ``live`` is false. If MATLAB may or may not get there, ``doubt`` is the unknown value
+    that decides it.
     """
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self.variables = Struct()
-        self.used: set[str] = set()  # the variables that some statement has read
+        self.used: set[str] = set()  # the names that some statement has read
+        self.parameters: list[str] = []  # of the file's function, which is called without any
         self.live = True
-        self.computed = 0
+        self.doubt: Unknown | None = None
+        self.jump = ""  # the break, continue or return that has ended the current block
+        self.statement_start = self.computed = self.ends = 0
         self.literal: tuple[Any, Sequence[int]] = (None, ())  # the last matrix, and its rows
-        self.indexed: list[tuple[Any, int]] = []  # the array and axis that `end` refers to
-        self.ends = 0
+        self.indexed: list[tuple[Any, int | None]] = []  # the array and axis that `end` refers to
+
+    @contextmanager
+    def only_if(self, verdict: Verdict) -> Iterator[None]:
+        """Parse something that MATLAB runs only if a condition holds."""
+        live, doubt = self.live, self.doubt
+        if live:
+            self.live, self.doubt = verdict is True, first_unknown([verdict])
+        yield
+        self.live, self.doubt = live and not self.jump, doubt
+
+    def unknown(self, cause: str) -> Unknown:
+        return Unknown(cause, self.statement_start)
 
     def spend(self, values: int) -> None:
         """Count these values towards the limit on how much a file may compute."""
@@ -46,15 +57,34 @@ class Evaluator(Scanner):
         if self.computed > limits.COMPUTED_VALUES:
             raise MatlabError(f"over the limit of {limits.COMPUTED_VALUES:,} computed values")
 
-    def apply(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def apply(self, function: Callable[..., Any], *arguments: Any, reads: bool = True) -> Any:
+        """The result, which is unknown if an argument is or if the function fails.
+
+        Unless the function ``reads`` the values of its arguments, only its result counts as work.
+        """
         if not self.live:
             return None
-        result = function(*arguments)
-        result = result if result is arrays.OPAQUE else np.atleast_2d(result)
-        self.spend(max(getattr(a, "size", 0) for a in (result, *arguments)))
+        if unknown := first_unknown(arguments):
+            return unknown
+        try:
+            result = function(*arguments)
+        except MatlabError as error:
+            result = Unknown(str(error), error.offset or self.statement_start, error.advice)
+        except FloatingPointError:
+            result = self.unknown("the result is not a real number")
+        if isinstance(result, np.ndarray | np.generic | float | bool):
+            result = np.atleast_2d(result)
+        work = arrays.work(function, arguments) if reads else 0
+        self.spend(
+            max(work, len(result) if isinstance(result, str) else getattr(result, "size", 0))
+        )
         return result
 
-    def expression(self, least: int = 0, listed: bool = False) -> Any:
+    def verdict(self, value: Any) -> Verdict:
+        holds = self.apply(arrays.holds, value)
+        return holds.item() if isinstance(holds, np.ndarray) else holds
+
+    def expression(self, least: int = 0, listed: bool = False, condition: bool = False) -> Any:
         """Operators of precedence ``least`` and up. In a list, spaces can separate values."""
         with self.nested():
             if self.word in arrays.SIGNS:
@@ -63,8 +93,7 @@ class Evaluator(Scanner):
             else:
                 value = self.operand(listed)
             while True:
-                if self.kind == "transpose" and least <= _POWER:
-                    self.advance()
+                if least <= _POWER and self.accept_transpose(listed):
                     value = self.apply(arrays.transpose, value)
                 elif self.word == ":" and least <= _RANGE:
                     parts = [value]
@@ -75,10 +104,24 @@ class Evaluator(Scanner):
                     level, operator = arrays.OPERATORS[self.word]
                     if level < least:
                         return value
-                    self.advance()
-                    value = self.apply(operator, value, self.expression(level + 1, listed))
+                    if _decides(value, self.advance(), condition):
+                        with self.only_if(verdict=False):
+                            self.expression(level + 1, listed)
+                        value = value != 0
+                    else:
+                        value = self.apply(operator, value, self.expression(level + 1, listed))
                 else:
                     return value
+
+    def accept_transpose(self, listed: bool) -> bool:
+        """Outside a list, a quote after a value transposes it even if a space lies between."""
+        if self.kind == "transpose":
+            self.advance()
+        elif not listed and self.word.startswith("'"):
+            self.seek(self.start + 1)
+        else:
+            return False
+        return True
 
     def starts_value(self) -> bool:
         """``[1 -2]`` has two values, but ``[1 - 2]`` and ``[1-2]`` have one."""
@@ -87,9 +130,13 @@ class Evaluator(Scanner):
 
     def operand(self, listed: bool) -> Any:
         if self.kind == "number":
-            return np.array([[float(self.advance().lower().replace("d", "e"))]])
+            number = float(self.advance().lower().replace("d", "e"))
+            if not self.spaced and self.accept("i", "j"):
+                return self.unknown(f"a complex number {OUTSIDE}")
+            return np.array([[number]])
         if self.kind == "text":
-            return self.advance()[1:-1]
+            quote = self.word[0]
+            return self.advance()[1:-1].replace(2 * quote, quote)
         if self.accept("("):
             value = self.expression()
             self.expect(")")
@@ -98,65 +145,117 @@ class Evaluator(Scanner):
             return self.matrix()
         if self.accept("{"):
             return self.cell()
+        if self.accept("@"):
+            return self.handle(listed)
         if self.indexed and self.accept("end"):
             self.ends += 1
-            return self.apply(arrays.last, *self.indexed[-1])
+            return self.apply(arrays.last, *self.indexed[-1], reads=False)
         if self.kind != "name":
             raise self.unexpected("a value")
         return self.reference(listed)
 
-    def reference(self, listed: bool) -> Any:
-        """A variable with its fields and subscripts, or a call of a known function."""
-        start, path = self.start, self.path()
-        called = self.word == "(" and not (listed and self.spaced)
-        if self.live and path[0] not in self.variables:
-            if len(path) > 1 or path[0] not in (*arrays.FUNCTIONS, "struct", "toggle_dcline"):
-                raise MatlabError(f"'{path[0]}' is not defined above, or {OUTSIDE}", start)
-            arguments = self.arguments() if called else []
-            if path == ["struct"] and not arguments:
-                return Struct()
-            if path == ["toggle_dcline"] and _switch_on(arguments):  # DC lines always count
-                return arguments[0]
-            try:
-                return self.apply(arrays.FUNCTIONS[path[0]], *arguments)
-            except (TypeError, KeyError):
-                cause = f"'{path[0]}' with {len(arguments)} arguments {OUTSIDE}"
-                raise MatlabError(cause, start) from None
-        self.used.add(path[0])
-        value: Any = self.variables
-        for name in path if self.live else ():
-            if not isinstance(value, Struct) or name not in value:
-                raise MatlabError(f"'{'.'.join(path)}' is not defined above", start)
-            value = value[name]
-        return self.apply(arrays.select, value, self.arguments(value)) if called else value
+    def handle(self, listed: bool) -> Unknown:
+        """A function as a value, which is never called."""
+        handle = self.unknown(f"a function handle {OUTSIDE}")
+        if self.word == "(":
+            while not self.accept(")"):
+                if not self.accept("(", ",", "~"):
+                    self.name()
+        with self.only_if(handle):
+            self.expression(listed=listed)
+        return handle
 
-    def path(self) -> list[str]:
-        names = [self.name()]
-        while self.word == "." and not self.spaced:
-            self.advance()
-            names.append(self.name())
-        if len(names) > limits.NESTING:
-            raise MatlabError(f"nested deeper than the limit of {limits.NESTING}")
-        return names
+    def reference(self, listed: bool = False, outputs: int = 1) -> Any:
+        """A variable with its fields and subscripts, or a call of a function."""
+        start, name = self.start, self.name()
+        if self.live or self.doubt:
+            self.used.add(name)
+            if name in _RUNNING_CODE and name not in self.variables:
+                raise MatlabError(f"'{name}' could change any table, and {OUTSIDE}", start)
+        if name in self.variables:
+            value = self.variables[name]
+        elif name in functions.FUNCTIONS or name in ("deal", "exist"):
+            called = self.word == "(" and not (listed and self.spaced)
+            value = self.call(name, self.arguments() if called else [], outputs)
+        else:
+            value = Unknown(f"'{name}' is not defined above, or {OUTSIDE}", start)
+        value, _ = self.selected(value, start, listed)
+        return value if self.live else None
 
-    def arguments(self, table: Any = None) -> list[Any]:
-        """A list in parentheses: the subscripts of ``table``, if there is one."""
-        self.expect("(")
+    def call(self, name: str, arguments: list[Any], outputs: int) -> Any:
+        function = partial(functions.call, name, outputs)
+        if any(argument is None for argument in arguments):
+            return self.unknown(f"a colon as an argument of '{name}' {OUTSIDE}")
+        if name == "exist":
+            return self.apply(self.exist, *arguments)
+        if name in ("struct", *functions.OF_TEXT):  # an unknown argument does not spoil these
+            return self.apply(lambda: function(*arguments))
+        return self.apply(function, *arguments, reads=name not in functions.OF_SHAPE)
+
+    def exist(self, name: Any = None, *kind: Any) -> Any:
+        if isinstance(name, str) and all(isinstance(each, str) and each == "var" for each in kind):
+            if name in self.variables:
+                return first_unknown([self.variables[name]]) or 1.0
+            if kind or name in self.parameters:
+                return 0.0
+        raise MatlabError(f"'exist' for anything but a variable {OUTSIDE}")
+
+    def selected(
+        self, value: Any, start: int, listed: bool = False, creating: bool = False
+    ) -> tuple[Any, list[Any]]:
+        """The part of ``value`` that the fields and subscripts ahead select, and the steps to it.
+
+        A step is a field's name, a list of subscripts, CELL, or an unknown name. A missing field
+        is empty if an assignment is ``creating`` it.
+        """
+        steps: list[Any] = []
+        while not (listed and self.spaced):
+            if self.word == "(":
+                steps.append(self.arguments(value))
+                unknown = first_unknown([value, *steps[-1]])
+                value = unknown or self.apply(arrays.select, value, steps[-1], reads=False)
+            elif self.word == "{":
+                self.arguments(value, "{}")
+                steps.append(CELL)
+                value = first_unknown([value]) or self.unknown(f"reading a cell array {OUTSIDE}")
+            elif self.word == "." and not self.spaced:
+                self.advance()
+                place = self.text[start : self.end][:60]
+                steps.append(self.operand(listed) if self.word == "(" else self.name())
+                field = _field_or_empty if creating else partial(_field, place)
+                value = self.apply(field, value, steps[-1], reads=False)
+            else:
+                break
+            if len(steps) > limits.NESTING:
+                raise MatlabError(f"nested deeper than the limit of {limits.NESTING}")
+        return value, steps
+
+    def arguments(self, table: Any = None, brackets: str = "()") -> list[Any]:
+        """A list in brackets: the subscripts of ``table``, if there is one. A colon gives None."""
+        self.expect(brackets[0])
         values: list[Any] = []
-        ends = self.ends
-        while not self.accept(")"):
+        start, ends = self.start, self.ends
+        while self.word != brackets[1]:
             if values and not self.accept(","):
-                raise self.unexpected("',' or ')'")
-            if table is None:
-                values.append(self.expression())
-                continue
-            self.indexed.append((table, len(values)))
-            values.append(None if self.accept(":") else self.expression())
-            self.indexed.pop()
-            self.spend(getattr(values[-1], "size", 0))
-        if self.live and len(values) == 1 and self.ends > ends and np.shape(table)[1:] > (1,):
-            raise MatlabError("with 'end', give both subscripts, as in values(1, end)")
+                raise self.unexpected(f"',' or '{brackets[1]}'")
+            values.append(self.argument(table, len(values)))
+        is_wide = isinstance(table, np.ndarray) and table.shape[1] != 1
+        if self.live and is_wide and len(values) == 1 and self.ends > ends:
+            self.seek(start)  # only now is it clear that `end` counts all values, and not the rows
+            values = [self.argument(table, None)]
+        self.advance()
         return values
+
+    def argument(self, table: Any, axis: int | None) -> Any:
+        if self.accept(":"):
+            return None
+        if table is None and self.live:
+            return self.expression()
+        self.indexed.append((table, axis))
+        value = self.expression()
+        self.indexed.pop()
+        self.spend(getattr(value, "size", 0))
+        return value
 
     def row(self, closer: str) -> list[Any]:
         """The values up to the end of a row of a matrix or cell array."""
@@ -180,16 +279,18 @@ class Evaluator(Scanner):
                 continue
             start, parts = self.start, self.row("]")
             if not all(isinstance(part, np.ndarray) for part in parts):
-                others += parts
-            elif self.live:
-                block = self.apply(arrays.beside, parts)
-                logical &= block.dtype == bool
-                numbers = block.astype(float).tobytes()
-                self.add_rows(rows, numbers, block.shape[1], [start] * len(block))
-        if others or not self.live:
-            return arrays.OPAQUE if rows.offsets else arrays.stand_in(others)
-        shape = len(rows.offsets), rows.width()
-        value = np.array(rows.values, bool if logical and shape[0] else float).reshape(shape)
+                others.append(parts)
+            elif isinstance(block := self.apply(arrays.beside, *parts), np.ndarray):
+                logical &= block.dtype == bool or not block.size
+                rows.add(block.astype(float).tobytes(), block.shape[1], [start] * len(block))
+            else:
+                others.append([block])
+        if others:
+            parts = [part for row in others for part in row]
+            if not rows.offsets and len(others) == 1 and all(isinstance(p, str) for p in parts):
+                return self.apply(arrays.joined_text, *parts)
+            return first_unknown(parts) or (OPAQUE if rows.offsets else stand_in(parts))
+        value = self.apply(rows.table, logical)
         self.literal = value, rows.offsets
         return value
 
@@ -199,10 +300,27 @@ class Evaluator(Scanner):
         while True:
             parts += self.skip_literals()
             if self.accept("}"):
-                return arrays.stand_in(parts)
+                return stand_in(parts)
             if not self.accept(";", "\n"):
                 parts += self.row("}")
 
 
-def _switch_on(arguments: list[Any]) -> bool:
-    return [*map(type, arguments)] == [Struct, str] and arguments[1].lower() == "on"
+def _decides(left: Any, operator: str, condition: bool) -> bool:
+    """Whether MATLAB skips the right side. In a condition, it does so after ``|`` and ``&`` too."""
+    if operator not in ("||", "&&") and not (condition and operator in ("|", "&")):
+        return False
+    is_number = isinstance(left, np.ndarray) and left.size == 1 and not np.isnan(left.item())
+    return is_number and bool(left.item()) == operator.startswith("|")
+
+
+def _field_or_empty(struct: Any, name: Any) -> Any:
+    is_there = isinstance(struct, Struct) and isinstance(name, str) and name in struct
+    return struct[name] if is_there else np.empty((0, 0))
+
+
+def _field(place: str, struct: Any, name: Any) -> Any:
+    if not (isinstance(struct, Struct) and isinstance(name, str) and name in struct):
+        raise MatlabError(f"'{place}' is not defined above")
+    if struct.may_be_several:
+        raise MatlabError(f"'{place}' may belong to an array of structs, which {OUTSIDE}")
+    return struct[name]

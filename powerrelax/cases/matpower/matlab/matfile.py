@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from powerrelax.cases import limits
-from powerrelax.cases.matpower.matlab.arrays import OPAQUE, stand_in
+from powerrelax.cases.matpower.matlab.values import OPAQUE, stand_in
 from powerrelax.cases.refusal import refusal
 
 _SAVE_ALONE = "save the case again, with nothing else, by save('-v7', 'case.mat', 'mpc')"

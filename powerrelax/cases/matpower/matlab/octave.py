@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from powerrelax.cases import limits
-from powerrelax.cases.matpower.matlab.arrays import OPAQUE, TEXTS, stand_in
+from powerrelax.cases.matpower.matlab.values import OPAQUE, TEXTS, stand_in
 from powerrelax.cases.refusal import refusal
 
 _VALUE = re.compile(r"^# name: (.*)\n# type: (?:global )?(.*)\n", re.MULTILINE)

@@ -10,6 +10,10 @@ from itertools import accumulate, compress
 import numpy as np
 
 from powerrelax.cases import limits
+from powerrelax.cases.refusal import GET_WHOLE_COPY, REDUCE
+
+OUTSIDE = "is outside the part of MATLAB that is read"
+_CORRECT_OR_SAVE = "correct that, or if MATPOWER loads the file, write it there with savecase"
 
 _CONTINUATION = r"\.\.\.[^\n]*+\n?(?:[ \t]*+[%#][^\n]*+\n)*+"
 _GAP = r"(?:[ \t\n;]++|[%#][^\n]*+)*+"
@@ -29,17 +33,20 @@ _CONTINUED_ROW = re.compile(
     rf"{_GAP}((?:[-+\deE \t,InfNai]{{1,200}}+|{_CONTINUATION}|\.){{0,2000}}+)(?=[;\n%#\]])",
     re.ASCII,
 )
-_LITERALS = re.compile(rf"(?:{_GAP}(?:,|(?:{_TEXT}|-?{_NUMBER})(?=[\s,;}}])))*+", re.ASCII)
+_LITERAL_END = r"(?=[\s,;}])(?![ \t]*+(?:[*/\\^:<>=~!&|]|\.[*/^]))"  # no operator follows
+_LITERALS = re.compile(rf"(?:{_GAP}(?:,|(?:{_TEXT}|-?{_NUMBER}){_LITERAL_END}))*+", re.ASCII)
 _TEXTS = re.compile(rf"(?:{_GAP}(?:,|{_TEXT}))*+", re.ASCII)
+# A quoted text that seems to go on after its closing quote, as 'ST ANNE'S' and 'MINERS' 2' do.
+_APOSTROPHE = re.compile(r"(?<![\w)\]}'.])'[^'\n]*\w'(?:\w[^'\n]*| [\w ]*\w)'")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 
 
 class MatlabError(Exception):
     """A fault at an offset in the text or, without an offset, in the current statement."""
 
-    def __init__(self, cause: str, offset: int | None = None) -> None:
+    def __init__(self, cause: str, offset: int | None = None, advice: str = _CORRECT_OR_SAVE):
         super().__init__(cause)
-        self.offset = offset
+        self.offset, self.advice = offset, advice
 
 
 class Rows:
@@ -47,16 +54,28 @@ class Rows:
 
     def __init__(self) -> None:
         self.values, self.offsets, self.widths = array("d"), array("q"), array("q")
+        self.fault: MatlabError | None = None
 
-    def width(self) -> int:
-        """The width that all rows share. An error names the first row that differs from most."""
+    def add(self, numbers: bytes, width: int, offsets: list[int]) -> None:
+        if len(self.values) + width * len(offsets) > limits.TABLE_VALUES:
+            cause = f"a table is over the limit of {limits.TABLE_VALUES:,} values"
+            raise MatlabError(cause, advice=REDUCE)
+        self.values.frombytes(numbers)
+        self.offsets.fromlist(offsets)
+        self.widths.fromlist([width] * len(offsets))
+
+    def table(self, is_logical: bool) -> np.ndarray:
+        """All rows must share one width. An error names the first row that differs from most."""
+        if self.fault:
+            raise self.fault
         counts = Counter(self.widths)
         usual = counts.most_common(1)[0][0] if counts else 0
         if len(counts) > 1:
             odd = next(row for row, width in enumerate(self.widths) if width != usual)
             cause = f"ragged table: this row has {self.widths[odd]} values, others have {usual}"
-            raise MatlabError(cause, self.offsets[odd])
-        return usual
+            raise MatlabError(cause, self.offsets[odd], "give every row the same length")
+        kind = bool if is_logical and counts else float
+        return np.array(self.values, kind).reshape(len(self.offsets), usual)
 
 
 class Scanner:
@@ -83,7 +102,7 @@ class Scanner:
                     last = mark.end()
                 depth = max(0, depth + (1 if mark[1] == "{" else -1))
             if depth:
-                raise MatlabError("this block comment is never closed", last)
+                raise MatlabError("this block comment is never closed", last, "close it with %}")
             self.text = "".join([*kept, self.text[last:]])
         self.advance()
 
@@ -127,9 +146,15 @@ class Scanner:
 
     def unexpected(self, wanted: str) -> MatlabError:
         if self.kind == "eof":
-            return MatlabError("the file ends inside this statement; is it truncated?")
+            cause = "the file ends inside this statement, so it may be truncated"
+            return MatlabError(cause, advice=f"add what is missing, or {GET_WHOLE_COPY}")
+        for name in _APOSTROPHE.finditer(self.text, max(self.start - 200, 0), self.end + 200):
+            if name.start() < self.start <= name.end():
+                cause = f"the apostrophe in {name[0][:60]!a} ends the text too early"
+                return MatlabError(cause, self.start, "write it twice, as in 'O''HARE'")
         if self.kind == "symbol" and self.word in "'\"":
-            return MatlabError("this quoted text is never closed", self.start)
+            advice = "close it, and write any apostrophe inside it twice"
+            return MatlabError("this quoted text is never closed", self.start, advice)
         found = "the end of the line" if self.word == "\n" else ascii(self.word[:30])
         return MatlabError(f"expected {wanted}, found {found}", self.start)
 
@@ -144,12 +169,8 @@ class Scanner:
     def add_rows(self, rows: Rows, numbers: bytes, width: int, offsets: list[int]) -> None:
         self.rows += len(offsets)
         if self.rows > limits.TABLE_ROWS:
-            raise MatlabError(f"over the limit of {limits.TABLE_ROWS:,} table rows")
-        if len(rows.values) + width * len(offsets) > limits.TABLE_VALUES:
-            raise MatlabError(f"a table is over the limit of {limits.TABLE_VALUES:,} values")
-        rows.values.frombytes(numbers)
-        rows.offsets.fromlist(offsets)
-        rows.widths.fromlist([width] * len(offsets))
+            raise MatlabError(f"over the limit of {limits.TABLE_ROWS:,} table rows", advice=REDUCE)
+        rows.add(numbers, width, offsets)
 
     def plain_blocks(self, rows: Rows, offset: int) -> int:
         """Read blocks of lines with NumPy while each line is one row. Return the offset reached."""
@@ -179,7 +200,7 @@ class Scanner:
                     break
                 row = re.sub(_CONTINUATION, " ", match[1])
             if "," in row:
-                _check_commas(row, match.start(1))
+                rows.fault = rows.fault or _fault_of_commas(row, match.start(1))
                 row = row.replace(",", " ")
             try:
                 numbers = array("d", map(float, row.split()))
@@ -201,8 +222,9 @@ class Scanner:
         return ["text"] if _TEXTS.fullmatch(match[0]) else [1.0]
 
 
-def _check_commas(row: str, offset: int) -> None:
+def _fault_of_commas(row: str, offset: int) -> MatlabError | None:
     if re.search(r",\s*+,", row):
-        raise MatlabError("a value is missing between two commas", offset)
+        return MatlabError("a value is missing between two commas", offset, "fill it in")
     if "." not in row and re.search(r"\d,\d", row) and len(re.findall(r"\d\s++-?\d", row)) > 2:
-        raise MatlabError("this row seems to have decimal commas; write 0.5, not 0,5", offset)
+        return MatlabError("this row seems to have decimal commas", offset, "write 0.5, not 0,5")
+    return None

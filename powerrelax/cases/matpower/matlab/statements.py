@@ -1,16 +1,16 @@
-"""The statements of a MATPOWER case file, interpreted. Nothing in the file is executed."""
+"""MATLAB's assignments and commands. Those that make up blocks are in ``blocks``."""
 
 import re
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from powerrelax.cases.checks import Origin
 from powerrelax.cases.matpower.matlab import arrays
-from powerrelax.cases.matpower.matlab.expressions import OUTSIDE, Evaluator, Struct
-from powerrelax.cases.matpower.matlab.scanner import MatlabError
-from powerrelax.cases.matpower.matlab.workspace import case_among
-from powerrelax.errors import CaseError
+from powerrelax.cases.matpower.matlab.expressions import CELL, Evaluator
+from powerrelax.cases.matpower.matlab.functions import FUNCTIONS
+from powerrelax.cases.matpower.matlab.scanner import OUTSIDE, MatlabError
+from powerrelax.cases.matpower.matlab.values import Struct, first_unknown, stand_in
 
 
 def _numbered(*groups: tuple[int, str]) -> dict[str, int]:
@@ -37,167 +37,172 @@ _COLUMNS = {
     ),
     "idx_cost": _numbered((1, "PW_LINEAR POLYNOMIAL"), (1, "MODEL STARTUP SHUTDOWN NCOST COST")),
 }
-_BLOCK_ENDS = ("", "end", "endif", "endfunction", "else", "elseif")
-_PRINTING = ("disp", "fprintf", "warning", "clc")
-_KEYWORDS = ("for", "while", "switch", "try", "function", "global", "persistent")
+# Commands that change no variable.
+_WITHOUT_EFFECT = (
+    *("disp", "display", "fprintf", "printf", "warning", "clc", "format", "tic", "toc"),
+    *("figure", "plot", "hold", "close", "rng", "addpath", "save", "savecase"),
+    *("runpf", "runopf", "rundcpf", "rundcopf", "narginchk", "nargoutchk", "validateattributes"),
+)
+STATEMENT_ENDS = ("\n", ";", ",", "")
+_EMPTY_MATRIX = re.compile(r"\[\s*+\]")
 
 
-class _Interpreter(Evaluator):
-    statement_start = 0
-    returned = False
+def is_known(function: str) -> bool:
+    """Whether a call of this function is given the meaning that MATLAB or MATPOWER gives it."""
+    commands = "define_constants", "clear", "clearvars", "error", "assert", *_WITHOUT_EFFECT
+    return function in (*FUNCTIONS, *_COLUMNS, *commands, "deal", "exist")
 
-    def run(self, file: str) -> Any:
-        self.begin()
-        while self.accept("\n", ";"):
-            pass
-        outputs = self.header() if self.word == "function" else []
-        self.block()
-        if outputs and self.accept("end", "endfunction"):
-            while self.accept("\n", ";"):
-                pass
-        if self.kind != "eof":
-            raise self.unexpected("the end of the file")
-        if not outputs:
-            return case_among(self.variables, file, self.used)
-        if len(outputs) > 1:
-            return self.version_one(outputs)
-        if not isinstance(struct := self.variables.get(outputs[0]), Struct):
-            cause = f"the function never fills the struct '{outputs[0]}' that it returns"
-            raise MatlabError(cause, 0)
-        return struct
 
-    def version_one(self, outputs: list[str]) -> Struct:
-        """A function that returns the tables one by one, in MATPOWER's order."""
-        fields = Struct()
-        fields["version"] = "1"
-        order = ["baseMVA", "bus", "gen", "branch", "areas", "gencost"]
-        order += outputs[len(order) :]
-        if outputs[order.index("areas") :] == ["gencost"]:
-            order.remove("areas")
-        for field, name in zip(order, outputs, strict=False):
-            if name in self.variables:
-                fields[field] = self.variables[name]
-                fields.written[field] = self.variables.written.get(name, ())
-        return fields
+class Target(NamedTuple):
+    """The left side of an assignment."""
 
-    def header(self) -> list[str]:
-        """The names of the function's outputs."""
-        self.statement_start = self.start
-        self.advance()
-        outputs = self.outputs() if self.word == "[" else [self.name()]
-        self.expect("=")
-        while self.word not in ("\n", ";", ""):  # MATLAB goes by the file's name, not this one
-            if self.word == "=":
-                raise self.unexpected("the end of the line")
-            self.advance()
-        return outputs
+    path: list[str]  # a variable, and fields within it
+    steps: list[Any]  # the subscripts and whatever else follows those
 
-    def outputs(self) -> list[str]:
-        self.expect("[")
-        names = []
-        while not self.accept("]"):
-            names.append(self.advance() if self.word == "~" else self.name())
-            self.accept(",")
-        return names
 
-    def block(self) -> None:
-        while self.word not in _BLOCK_ENDS:
-            if not self.accept("\n", ";", ","):
-                self.statement_start = self.start
-                self.statement()
-                if self.word not in ("\n", ";", ",", *_BLOCK_ENDS):
-                    raise self.unexpected("the end of the statement")
-
-    def statement(self) -> None:
-        if self.word in _KEYWORDS:
-            raise MatlabError(f"'{self.word}' here {OUTSIDE}")
-        if self.accept("if"):
-            self.conditional()
-        elif self.accept("return"):
-            self.returned |= self.live
-            self.live = False
-        elif self.accept("define_constants"):
-            for columns in _COLUMNS.values():
-                self.define(list(columns), columns)
-        elif self.accept("clear"):
-            self.accept("all")
-            if self.live:
-                self.variables.clear()
-        elif self.word == "[":
-            names = self.outputs()
-            self.expect("=")
-            source = self.name()
-            if len(names) > len(_COLUMNS.get(source, ())):
-                raise MatlabError(f"'{source}' with {len(names)} outputs {OUTSIDE}")
-            if self.accept("("):
-                self.expect(")")
-            self.define(names, _COLUMNS.get(source, {}))
-        elif self.word in _PRINTING and self.word not in self.variables:
-            self.advance()
-            if self.word == "(":
-                self.arguments()
-        else:
-            self.assignment()
-
-    def define(self, names: list[str], columns: dict[str, int]) -> None:
-        for name, number in zip(names, columns.values(), strict=False):
-            self.count_token()
-            if self.live:
-                self.variables[name] = np.array([[number]], float)
-
-    def conditional(self) -> None:
-        outer, waiting, word = self.live, self.live, "if"
-        start = self.statement_start
-        with self.nested():
-            while word in ("if", "elseif", "else"):
-                self.live = waiting
-                if word != "else":
-                    self.statement_start = self.start
-                    self.live = bool(self.apply(arrays.holds, self.expression()))
-                waiting &= not self.live
-                self.block()
-                further_branches = () if word == "else" else ("else", "elseif")
-                if self.word not in ("end", "endif", *further_branches):
-                    self.statement_start = start
-                    raise self.unexpected("'end'")
-                word = self.advance()
-        self.live = outer and not self.returned
-
-    def assignment(self) -> None:
+class Statements(Evaluator):
+    def simple_statement(self) -> None:
+        if self.word == "[":
+            self.several_assignments()
+            return
         if self.kind != "name":
             raise self.unexpected("an assignment such as mpc.bus = [...]")
-        *parents, name = path = self.path()
-        owner = self.variables
-        for parent in parents if self.live else ():
-            owner = owner.setdefault(parent, Struct())
-            if not isinstance(owner, Struct):
-                raise MatlabError(f"'{parent}' is not a struct")
-        old = owner.get(name, np.empty((0, 0)))
-        labels = self.word == "{"  # as in mpc.bus_name{3} = 'North'
-        if labels:
-            self.operand(listed=False)
-        subscripts = self.arguments(old) if self.word == "(" else None
-        if self.kind != "eof" and self.word != "=":
-            raise MatlabError(f"the statement starting with '{'.'.join(path)}' {OUTSIDE}")
+        target = self.target()
+        if self.word in arrays.OPERATORS and self.text.startswith("=", self.end):  # Octave's +=
+            self.seek(self.statement_start)
+            old = self.reference()
+            _, operator = arrays.OPERATORS[self.advance()]
+            self.expect("=")
+            self.store(target, self.apply(operator, old, self.expression()))
+        elif self.accept("="):
+            is_empty = _EMPTY_MATRIX.match(self.text, self.start)
+            value = self.expression()
+            self.store(target, value, deleting=bool(is_empty) and value is self.literal[0])
+        else:
+            self.command(target)
+
+    def target(self) -> Target:
+        start, name = self.start, self.name()
+        whole = self.variables.get(name, np.empty((0, 0)))
+        if isinstance(whole, Struct) and self.live and self.word == ".":
+            whole.may_be_several = False  # only a single struct can be given a field
+        _, steps = self.selected(whole, start, creating=True)
+        path = [name]
+        while steps and isinstance(steps[0], str):
+            path.append(steps.pop(0))
+        return Target(path, steps)
+
+    def several_assignments(self) -> None:
+        self.expect("[")
+        targets: list[Target | None] = []
+        while not self.accept("]"):
+            targets.append(None if self.accept("~") else self.target())
+            self.accept(",")
         self.expect("=")
-        deleting = re.compile(r"\[\s*+\]").match(self.text, self.start)
-        value = self.expression()
-        if not self.live:
+        values: Any
+        if 0 < len(targets) <= len(numbers := _COLUMNS.get(self.word, {}).values()):
+            self.used.add(self.advance())
+            if self.accept("("):
+                self.expect(")")
+            values = [np.array([[number]], float) for number in numbers]
+        elif len(targets) == 1:
+            values = [self.expression()]
+        elif not isinstance(values := self.reference(outputs=len(targets)), list):
+            unknown = first_unknown([values]) or self.unknown("one value cannot fill several")
+            values = [unknown] * len(targets)
+        for target, value in zip(targets, [*map(self.copied, values)], strict=False):
+            if target:
+                self.store(target, value)
+
+    def command(self, target: Target) -> None:
+        """A statement that assigns nothing. Its name, and any arguments in brackets, are read."""
+        name = target.path[0]
+        if name in self.variables:  # it shows a value
+            if (self.live or self.doubt) and (unknown := first_unknown([self.variables[name]])):
+                raise unknown  # or calls a function handle
+            self.seek(self.statement_start)
+            self.expression()
+            if self.kind == "eof":
+                raise self.unexpected("'='")
             return
-        if path[0].lower() in ("inf", "nan"):
-            raise MatlabError(f"giving '{path[0]}' another meaning {OUTSIDE}")
-        if subscripts is None or labels:
+        words = []
+        while not target.steps and self.word not in (*STATEMENT_ENDS, "end"):
+            words.append(self.advance())  # as in "close all"
+        if not (self.live or self.doubt):
+            return
+        self.used.add(name)
+        arguments = target.steps[0] if target.steps and isinstance(target.steps[0], list) else []
+        if name == "define_constants":
+            for columns in _COLUMNS.values():
+                for column, number in columns.items():
+                    self.count_token()
+                    self.store(Target([column], []), np.array([[number]], float))
+        elif name in ("clear", "clearvars") and not target.steps and self.live:
+            self.clear(words)
+        elif name in ("error", "assert"):
+            if self.live and (name == "error" or self.verdict([*arguments, ""][0]) is False):
+                advice = "remove its cause, as the file is read without any arguments"
+                raise MatlabError(f"the file stops itself with '{name}' here", advice=advice)
+        elif self.kind == "eof" and name not in _WITHOUT_EFFECT:
+            raise self.unexpected("'='")
+        elif name not in _WITHOUT_EFFECT:
+            raise MatlabError(f"the statement starting with '{name}' {OUTSIDE}")
+
+    def clear(self, names: list[str]) -> None:
+        if not all(name.isidentifier() for name in names):
+            raise MatlabError(f"'clear' with anything but names {OUTSIDE}")
+        for name in list(self.variables) if names in ([], ["all"], ["variables"]) else names:
+            self.variables.pop(name, None)
+
+    def store(self, target: Target, value: Any, deleting: bool = False) -> None:
+        """Carry out an assignment. One that is in doubt makes its target unknown."""
+        if not (self.live or self.doubt):
+            return
+        *parents, name = target.path
+        if target.path[0].lower() in ("inf", "nan"):
+            raise MatlabError(f"giving '{target.path[0]}' another meaning {OUTSIDE}")
+        owner = self.variables
+        for parent in parents:
+            old = owner.get(parent, np.empty(0))
+            if isinstance(old, np.ndarray) and not old.size and self.live:
+                old = owner[parent] = Struct()
+            if not isinstance(old, Struct):
+                unknown = first_unknown([old, self.doubt])
+                owner[parent] = unknown or self.unknown(f"'{parent}' is not a struct")
+                return
+            owner = old
+        if self.doubt:
+            owner[name] = self.doubt
+        elif target.steps:
+            self.store_part(owner, name, target.steps, None if deleting else value)
+        else:
             literal, offsets = self.literal
-            owner[name] = arrays.stand_in([old, value]) if labels else self.copied(value)
+            owner[name] = self.copied(value)
             owner.written[name] = offsets if value is literal else [self.statement_start]
             owner.changed.pop(name, None)
-            return
-        if deleting and value is self.literal[0] and not value.size:
-            owner[name] = self.apply(arrays.delete, old, subscripts)
+
+    def store_part(self, owner: Struct, name: str, steps: list[Any], value: Any) -> None:
+        """Assign to some rows, columns or cells of a field. A value of None deletes them."""
+        old = owner.get(name, np.empty((0, 0), getattr(value, "dtype", float)))
+        subscripts, *further = steps
+        new: Any
+        if subscripts is CELL and not further:  # as in mpc.bus_name{3} = 'North'
+            new = first_unknown([old]) or stand_in([old, value])
+        elif further or not isinstance(subscripts, list):
+            new = first_unknown([old, *steps]) or self.unknown(f"this assignment {OUTSIDE}")
+        elif unknown := first_unknown([old, *subscripts]):
+            new = unknown
+        elif value is None:
+            new = self.apply(arrays.delete, old, subscripts)
         else:
-            owner[name], written = arrays.assign(old, subscripts, value)
-            self.spend(written)
-        if len(owner[name]) < len(old) or name not in owner.written:
+            written = self.apply(partial(arrays.assign, old, subscripts), value)
+            new, count = written if isinstance(written, list) else (written, 0)
+            self.spend(count)
+        owner[name] = new
+        if (
+            name not in owner.written
+            or getattr(new, "shape", ())[:1] < getattr(old, "shape", ())[:1]
+        ):
             owner.written[name] = [self.statement_start]
         owner.changed[name] = self.statement_start
 
@@ -209,35 +214,9 @@ class _Interpreter(Evaluator):
             return value
         copy = Struct()
         copy.written, copy.changed = dict(value.written), dict(value.changed)
+        copy.may_be_several = value.may_be_several
         with self.nested():
             for name, field in value.items():
                 self.count_token()
                 copy[name] = self.copied(field)
         return copy
-
-
-def interpret(text: str, file: str) -> tuple[dict[str, Any], Origin]:
-    """The fields of the case that ``text`` defines, and where in it each row stands."""
-    interpreter = _Interpreter(text)
-
-    def line(offset: int) -> int:
-        return interpreter.text.count("\n", 0, offset) + 1
-
-    try:
-        with np.errstate(all="ignore", invalid="raise"):
-            fields = interpreter.run(file)
-    except (MatlabError, FloatingPointError) as error:
-        offset = getattr(error, "offset", None)
-        where = line(interpreter.statement_start if offset is None else offset)
-        cause = str(error) if isinstance(error, MatlabError) else "the result is not a real number"
-        raise CaseError(f"{file}, line {where}: {cause}") from None
-
-    def origin(field: str, row: int) -> str:
-        if not (offsets := fields.written.get(field)):
-            return file
-        place = f"{file}, line {line(offsets[row if row < len(offsets) else 0])}"
-        if field in fields.changed:
-            place += f" (table last changed on line {line(fields.changed[field])})"
-        return place
-
-    return fields, origin
