@@ -6,6 +6,7 @@ import re
 import pytest
 
 from powerrelax.cases import limits, load_case
+from powerrelax.cases.matpower.matlab import interpret
 from powerrelax.errors import CaseError
 
 
@@ -58,6 +59,12 @@ def test_work_is_limited(read, monkeypatch, limit, code):
     monkeypatch.setattr(limits, limit, 1000)
     with pytest.raises(CaseError, match="limit of 1,000"):
         read(code)
+
+
+def test_a_loop_over_the_rows_of_a_large_table_is_within_the_limits():
+    loop = "for k = 1:2000, mpc.bus(k, 3) = mpc.bus(k, 3) + size(mpc.bus, 1); end"
+    fields, _ = interpret(f"mpc.bus = zeros(80000, 13); {loop}", "my.m")
+    assert fields["bus"].sum() == 2000 * 80000
 
 
 STATEMENTS = """define_constants; k = find(mpc.gen(:, PMAX) > 300 & ~isinf(mpc.gen(:, QMAX)));

@@ -26,7 +26,7 @@ _PLAIN_LINE = re.compile(r"(?: *+(?:'[^',]*+'|[-+.0-9E]*+) *+(?:,|$))*+")
 # A line 0 ends a section, and a line Q ends the file.
 _ENDING = re.compile(r"""\s*+(?:['"]?0['"]?(?:[\s,]*+(?:/|$)|[\s,]++[A-Za-z])|([Qq])(?![^\s,/]))""")
 _SETTING = re.compile(
-    r"(?i)\s*+((GENERAL|GAUSS|NEWTON|ADJUST|TYSL|SOLVER)\s*+,.*=|RATING\s*+,\s*+\d++\s*+,"
+    r"(?i)\s*+((GENERAL|GAUSS|NEWTON|ADJUST|TYSL)[\s,]++\w++\s*+=|RATING\s*+,\s*+\d++\s*+,"
     r"|0\s*+/\s*+END OF SYSTEM.WIDE)"
 )
 _NO_DATA = re.compile(r"\s*+([@/]|$)")

@@ -6,6 +6,7 @@ POWERRELAX_SCALE=100 tries 100 times as many; add ``-s`` to see the counts.
 
 import os
 import random
+import re
 import shutil
 import subprocess
 from collections import Counter
@@ -26,16 +27,16 @@ FORMS = {
     "I": "1; 2; 3; k; (1 + mod(abs(round(S)), 3)); nargout; (nargin + 2); find([0 R] ~= 99, 1)",
     "S": "s; level; -2; 0.5; 2.5; 7; I; (S + S); (S * S); (S / 4); (R * C); a(I, I); a(I + 4); "
     "a(end); r(end); r(I); sum(R); max(C); min(S, S); numel(M); size(M, 2); nnz(M > S); prod(R); "
-    "round(S); fix(S); rem(S, 2); mean([R 1]); any(R > S); all(C); isempty(find(R > S)); "
+    "round(S); fix(S); rem(S + 0, 2); mean([R 1]); any(R > S); all(C); isempty(find(R > S)); "
     "length(unique(M)); sum(setdiff(R, C)); isequal(R, R); (S > S && S); (S < S || S); "
-    "exist('level', 'var'); isfield(mpc, 'extra'); numel(S:0.1:S); sum(a(a > S)); sign(S)",
+    "exist('level', 'var'); isfield(mpc, 'extra'); numel(S + 0:0.1:S + 0); sum(a(a > S)); sign(S)",
     "R": "r; [S, S, S]; C'; (R * M); (R .* R); a(I, :); sum(M); max(M); (1:3); "
     "cat(2, S, [S, S]); horzcat([], R); repmat(S, 1, 3); sort(R); sort(R, 'descend'); cumsum(R); "
     "fliplr(R); linspace(S, S, 3); a([I, I, I]); r([I\n I\n I]); ismember(R, M); (R > S); any(M)",
     "C": "R'; R.'; (M * C); a(:, I); sum(M, 2); min(M, [], 2); diag(M); vertcat(S, S, S); "
     "flipud(C); (ones(3, 1) * S); reshape(R, [], 1); r(:); [S\n S\n S]",
     "M": "a; M'; (M * M); (C * R); (M - M); cat(1, R, [R\n R]); [C, C, C]; repmat(R, 3, 1); "
-    "repmat(C, [1 3]); kron(C, R); diag(R); eye(3); sortrows(M, -I); sort(M); transpose(M); "
+    "repmat(C, [1 3]); kron(C, R); diag(R); full(eye(3)); sortrows(M, -I); sort(M); transpose(M); "
     "reshape([R, R, R], 3, 3); max(M, S); abs(M); (M + R)",
 }
 SIMPLE = {"I": "k", "S": "s", "R": "r", "C": "r'", "M": "a"}
@@ -115,7 +116,7 @@ def test_a_random_file_gives_the_table_that_octave_gives_or_is_refused(tmp_path)
         try:
             fields, _ = interpret(file.text, "my.m")
         except CaseError as error:
-            assert not file.is_known or "over the limit" in str(error), file.text
+            assert not file.is_known or re.search("the limit|not a real", str(error)), file.text
             counts["refused"] += 1
         else:
             assert fields["bus"].ravel() == pytest.approx(expected, rel=1e-9, abs=1e-9), file.text

@@ -9,10 +9,11 @@ import os
 
 import numpy as np
 import pytest
-from raw_files import BASE, KV, RawFile
+from raw_files import BASE, KV, THREE, TWO, RawFile, meshed
 from scipy.optimize import minimize
 
 import powerrelax as pr
+from powerrelax.cases.case import DcLine
 from powerrelax.models import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -119,3 +120,45 @@ def test_no_bound_is_above_the_reference_and_our_dispatch_obeys_it(load):
             assert ours.objective == pytest.approx(generation, abs=TOLERANCE * BASE), seed
     print(f"{solved} networks with a reference, {dispatches} with our dispatch")
     assert dispatches >= 0.9 * solved >= 3 * SCALE
+
+
+def test_a_dc_line_obeys_ohms_law_and_holds_its_scheduled_voltage(load):
+    """The line's state is drawn first, and the record that asks for it is worked out from that."""
+    for seed in range(60 * SCALE):
+        u = (rng := np.random.default_rng(seed)).uniform
+        kiloamperes, inverter, ohms = u(0.1, 3), u(200, 800), u(0, 20)
+        compounding = rng.choice([0, ohms / 2, ohms])
+        taken, given = kiloamperes * (inverter + kiloamperes * ohms), kiloamperes * inverter
+        mode, setting = [(2, 1000 * kiloamperes), (1, taken), (1, -given)][seed % 3]
+        raw, ends = meshed(int(rng.integers(29, 36)), seed), rng.permutation(list(KV))[:2]
+        scheduled = inverter + kiloamperes * compounding
+        raw.add("TWO-TERMINAL DC", 1, mode, ohms, setting, scheduled, 0, compounding)
+        for bus in ends:
+            raw.add("TWO-TERMINAL DC", bus, 2, 25, 15)
+        (line,) = load(raw).dcline
+        powers = line[[DcLine.PMIN, DcLine.PMAX, DcLine.PT, DcLine.LOSS0]]
+        assert powers == pytest.approx([taken, taken, given, taken - given], abs=1e-9), seed
+        assert line[[DcLine.VF, DcLine.VT]].tolist() == [raw.polar[bus][0] for bus in ends], seed
+    print(f"{seed + 1} DC lines")
+
+
+TITLES = "", "Summer peak", "2024 winter 1 2", "1, 2, 3", "14 'BUS' system 1", "0 / base", "Q"
+
+
+def test_missing_titles_and_unit_codes_of_zero_change_nothing_but_the_warnings(load, assert_same):
+    for seed in range(60 * SCALE):
+        rng = np.random.default_rng(seed)
+        raw = meshed(int(rng.integers(29, 36)), seed)
+        raw.transformer(*[TWO, THREE][seed % 2])
+        if rng.integers(2):
+            raw.add("SYSTEM-WIDE", "GENERAL, THRSHZ=0.0001")
+        text, codes = raw.text(), rng.integers(2, size=3)
+        heading, _, _, rest = text.split("\n", 3)
+        rest = rest.replace("'1', 1, 1, 1, 0.0", "'1', {}, {}, {}, 0.0".format(*codes), 1)
+        titles = list(rng.choice(TITLES, seed % 3))
+        case = load("\n".join([heading, *titles, rest.replace(", ", rng.choice([",", " "]))]))
+        assert_same(case, load(text))
+        notes = " ".join(case.notes)
+        assert ("lines of title" in notes) == (len(titles) < 2), seed
+        assert [f"{code} is 0" in notes for code in ("CW", "CZ", "CM")] == list(codes == 0), seed
+    print(f"{seed + 1} files")

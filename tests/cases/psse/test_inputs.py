@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import powerrelax as pr
+from powerrelax.cases.case import DcLine
 from powerrelax.cli import main
 from powerrelax.errors import CaseWarning
 
@@ -122,3 +123,33 @@ def test_a_near_miss_suggests_a_larger_tolerance(run):
     assert "is not feasible" in output
     assert "--tolerance" in output
     assert pr.check(pr.read_case(raw("near_miss")), tolerance=1e-3).feasible
+
+
+def test_a_file_without_titles_is_read_with_a_warning():
+    with pytest.warns(CaseWarning, match="lacks the two lines of title.* from line 2"):
+        net = pr.read_case(raw("no_title"))
+    assert pr.solve(net, "ac").objective == pytest.approx(40.58549, abs=1e-5)
+
+
+def test_a_dc_line_holds_its_inverters_voltage_and_its_buses_stored_voltages(run):
+    line = pr.read_case(raw("dc_line")).case.dcline[0]
+    assert line[[DcLine.PF, DcLine.PT, DcLine.VF, DcLine.VT]].tolist() == [1040, 1000, 1.04, 1.04]
+    code, printed = run("check", raw("dc_line"), "--power-flow")
+    assert (code, "is feasible" in printed) == (0, True)
+
+
+def test_a_dc_line_that_cannot_carry_its_power_is_refused(load):
+    text = raw("dc_line").read_text().replace("2,10.0,2000,500.0,0,0.0", "1,10,-2000,50,0,10")
+    with pytest.raises(pr.CaseError, match="line 18: this DC line cannot carry SETVL"):
+        load(text)
+
+
+@pytest.mark.parametrize(("regulated", "warns"), [(0, False), (1, False), (2, True)])
+def test_remote_regulation_gives_a_warning(load, regulated, warns):
+    case = load(raw("dc_line").read_text().replace("1.05,2,100", f"1.05,{regulated},100"))
+    assert any("IREG" in note and "generator 1-1" in note for note in case.notes) == warns
+
+
+def test_psse2mpc_is_not_advised_for_a_revision_that_it_lacks(load):
+    with pytest.raises(pr.CaseError, match=r"revision 36; save it in PSS/E as a RAW .* or 33$"):
+        load(raw("dc_line").read_text().replace("100.0, 33", "100.0, 36"))

@@ -66,9 +66,13 @@ def _left_division(left: object, right: object) -> Array:
     raise MatlabError(f"the operator \\ {OUTSIDE}")
 
 
+def size(value: object) -> int:
+    return len(value) if isinstance(value, str) else getattr(value, "size", 0)
+
+
 def work(function: object, arguments: tuple[Any, ...]) -> int:
     """How many values a function handles in these arguments."""
-    sizes = [len(each) if isinstance(each, str) else getattr(each, "size", 0) for each in arguments]
+    sizes = [size(each) for each in arguments]
     if function is _times and min(sizes) > 1 and isinstance(arguments[1], np.ndarray):
         return min(sizes[0] * arguments[1].shape[1], limits.TABLE_VALUES)
     return max(sizes, default=0)
@@ -132,24 +136,25 @@ def joined_text(*parts: str) -> str:
 
 
 def beside(*given: Array) -> Array:
-    """Join arrays left to right, leaving out the empty ones."""
+    """Join arrays left to right, leaving out the empty ones, which still decide the type."""
     parts = [part for part in given if part.size] or [np.empty((0, 0))]
     if len({len(part) for part in parts}) > 1:
         raise MatlabError("the parts that are joined here differ in size")
     fit(len(parts[0]), sum(part.shape[1] for part in parts))
-    return np.hstack(parts)
+    is_logical = bool(given) and all(part.dtype == bool for part in given)
+    return np.hstack(parts).astype(bool if is_logical else float, copy=False)
 
 
-def positions(subscript: Subscript, size: int, grow: bool = False) -> Array:
+def positions(subscript: Subscript, length: int, grow: bool = False) -> Array:
     if subscript is None:
-        return np.arange(size)
+        return np.arange(length)
     flat = numeric(subscript).ravel("F")
     if subscript.dtype == bool:
         flat = np.flatnonzero(flat) + 1.0
     if not (np.isfinite(flat).all() and (flat >= 1).all() and (flat % 1 == 0).all()):
         raise MatlabError("an index must be a whole number from 1 up")
-    if (top := flat.max(initial=0)) > (limits.TABLE_VALUES if grow else size):
-        raise MatlabError(f"index {top:g} is beyond the size {size}")
+    if (top := flat.max(initial=0)) > (limits.TABLE_VALUES if grow else length):
+        raise MatlabError(f"index {top:g} is beyond the size {length}")
     return flat.astype(int) - 1
 
 

@@ -60,7 +60,7 @@ class Evaluator(Scanner):
     def apply(self, function: Callable[..., Any], *arguments: Any, reads: bool = True) -> Any:
         """The result, which is unknown if an argument is or if the function fails.
 
-        Unless the function ``reads`` the values of its arguments, only its result counts as work.
+        It counts as work only if the function ``reads`` all the values of its arguments.
         """
         if not self.live:
             return None
@@ -74,10 +74,8 @@ class Evaluator(Scanner):
             result = self.unknown("the result is not a real number")
         if isinstance(result, np.ndarray | np.generic | float | bool):
             result = np.atleast_2d(result)
-        work = arrays.work(function, arguments) if reads else 0
-        self.spend(
-            max(work, len(result) if isinstance(result, str) else getattr(result, "size", 0))
-        )
+        if reads:
+            self.spend(max(arrays.work(function, arguments), arrays.size(result)))
         return result
 
     def verdict(self, value: Any) -> Verdict:
@@ -214,6 +212,7 @@ class Evaluator(Scanner):
                 steps.append(self.arguments(value))
                 unknown = first_unknown([value, *steps[-1]])
                 value = unknown or self.apply(arrays.select, value, steps[-1], reads=False)
+                self.spend(arrays.size(value))
             elif self.word == "{":
                 self.arguments(value, "{}")
                 steps.append(CELL)
@@ -254,7 +253,7 @@ class Evaluator(Scanner):
         self.indexed.append((table, axis))
         value = self.expression()
         self.indexed.pop()
-        self.spend(getattr(value, "size", 0))
+        self.spend(arrays.size(value))
         return value
 
     def row(self, closer: str) -> list[Any]:
@@ -268,11 +267,9 @@ class Evaluator(Scanner):
         return values
 
     def matrix(self) -> Any:
-        rows, others, logical = Rows(), [], True
+        rows, others = Rows(), []
         while True:
-            count = len(rows.offsets)
             self.plain_rows(rows)
-            logical &= count == len(rows.offsets)
             if self.accept("]"):
                 break
             if self.accept(";", "\n"):
@@ -281,8 +278,8 @@ class Evaluator(Scanner):
             if not all(isinstance(part, np.ndarray) for part in parts):
                 others.append(parts)
             elif isinstance(block := self.apply(arrays.beside, *parts), np.ndarray):
-                logical &= block.dtype == bool or not block.size
                 rows.add(block.astype(float).tobytes(), block.shape[1], [start] * len(block))
+                rows.logical_parts += block.dtype == bool
             else:
                 others.append([block])
         if others:
@@ -290,7 +287,7 @@ class Evaluator(Scanner):
             if not rows.offsets and len(others) == 1 and all(isinstance(p, str) for p in parts):
                 return self.apply(arrays.joined_text, *parts)
             return first_unknown(parts) or (OPAQUE if rows.offsets else stand_in(parts))
-        value = self.apply(rows.table, logical)
+        value = self.apply(rows.table)
         self.literal = value, rows.offsets
         return value
 

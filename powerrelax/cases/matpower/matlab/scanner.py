@@ -54,17 +54,19 @@ class Rows:
 
     def __init__(self) -> None:
         self.values, self.offsets, self.widths = array("d"), array("q"), array("q")
+        self.parts = self.logical_parts = 0
         self.fault: MatlabError | None = None
 
     def add(self, numbers: bytes, width: int, offsets: list[int]) -> None:
         if len(self.values) + width * len(offsets) > limits.TABLE_VALUES:
             cause = f"a table is over the limit of {limits.TABLE_VALUES:,} values"
             raise MatlabError(cause, advice=REDUCE)
+        self.parts += 1
         self.values.frombytes(numbers)
         self.offsets.fromlist(offsets)
         self.widths.fromlist([width] * len(offsets))
 
-    def table(self, is_logical: bool) -> np.ndarray:
+    def table(self) -> np.ndarray:
         """All rows must share one width. An error names the first row that differs from most."""
         if self.fault:
             raise self.fault
@@ -74,7 +76,7 @@ class Rows:
             odd = next(row for row, width in enumerate(self.widths) if width != usual)
             cause = f"ragged table: this row has {self.widths[odd]} values, others have {usual}"
             raise MatlabError(cause, self.offsets[odd], "give every row the same length")
-        kind = bool if is_logical and counts else float
+        kind = bool if 0 < self.parts == self.logical_parts else float
         return np.array(self.values, kind).reshape(len(self.offsets), usual)
 
 

@@ -40,7 +40,8 @@ _COLUMNS = {
 # Commands that change no variable.
 _WITHOUT_EFFECT = (
     *("disp", "display", "fprintf", "printf", "warning", "clc", "format", "tic", "toc"),
-    *("figure", "plot", "hold", "close", "rng", "addpath", "save", "savecase"),
+    *("figure", "plot", "hold", "title", "xlabel", "ylabel", "legend", "close"),
+    *("rng", "addpath", "fclose", "save", "savecase"),
     *("runpf", "runopf", "rundcpf", "rundcopf", "narginchk", "nargoutchk", "validateattributes"),
 )
 STATEMENT_ENDS = ("\n", ";", ",", "")
@@ -95,12 +96,12 @@ class Statements(Evaluator):
     def several_assignments(self) -> None:
         self.expect("[")
         targets: list[Target | None] = []
-        while not self.accept("]"):
+        while not (targets and self.accept("]")):
             targets.append(None if self.accept("~") else self.target())
             self.accept(",")
         self.expect("=")
         values: Any
-        if 0 < len(targets) <= len(numbers := _COLUMNS.get(self.word, {}).values()):
+        if len(targets) <= len(numbers := _COLUMNS.get(self.word, {}).values()):
             self.used.add(self.advance())
             if self.accept("("):
                 self.expect(")")
