@@ -46,7 +46,8 @@ def require_writable(path: Path) -> None:
         # This is one attempt. On Windows, tempfile would try two billion names in such a folder.
         scratch = _scratch_in(next(filter(Path.exists, target.parents), target.parent))
         try:
-            _create(scratch, b"\n")  # a full disk may still have room for an empty file
+            with scratch.open("xb") as file:
+                file.write(b"\n")  # a full disk may still have room for an empty file
         finally:
             with suppress(OSError):
                 scratch.unlink()
@@ -56,13 +57,6 @@ def require_writable(path: Path) -> None:
 
 def _scratch_in(folder: Path) -> Path:
     return folder / f".{secrets.token_hex(8)}.tmp"
-
-
-def _create(path: Path, data: bytes) -> None:
-    with path.open("xb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _unwritten(path: object, error: Exception) -> CaseError:
@@ -102,7 +96,10 @@ def write_together(files: Mapping[Any, str | bytes]) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             scratch = _scratch_in(target.parent)
             staged.append((path, scratch, target))
-            _create(scratch, data)
+            with scratch.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
             with suppress(OSError):
                 shutil.copymode(target, scratch)
         for path, scratch, target in staged:  # noqa: B007 (the error below names the path)

@@ -60,11 +60,12 @@ def test_a_folder_that_takes_no_file_is_tried_once(tmp_path, monkeypatch, write,
 
 
 def test_a_full_disk_is_found_before_the_work_begins(tmp_path, monkeypatch):
-    def full(descriptor):
-        raise OSError(errno.ENOSPC, "No space left on device")
+    class Full(io.FileIO):
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "No space left on device")
 
     require_writable(tmp_path / "a.txt")
-    monkeypatch.setattr(os, "fsync", full)
+    monkeypatch.setattr(Path, "open", lambda path, mode: Full(path, mode))
     with pytest.raises(CaseError, match=r"a\.txt: No space left"):
         require_writable(tmp_path / "a.txt")
     assert not list(tmp_path.iterdir())
