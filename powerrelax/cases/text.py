@@ -23,6 +23,7 @@ _FROM_PANDAPOWER = "if pandapower saved it, load it with pandapower.from_{} and 
 _SAVE_AS_RAW = "save it in PSS/E as a RAW file of revision 35"
 _EXPORT = "export the network from its program in a format that is read"
 _RAWX = "is PSS/E's RAWX", _SAVE_AS_RAW
+_CSV = "is a CSV table", f"{_EXPORT}; {FROM_PYPSA}"
 
 # How files that are mistaken for cases begin, what they are, and what to do about it.
 _OTHER_FORMATS = {
@@ -52,7 +53,7 @@ _OTHER_FORMATS = {
     r"\s*<": ("is XML or a web page", f"download the file itself and not its page, or {_EXPORT}"),
     r"(?s:.*\n)?(def \w+\(|from \w+ import )": ("is Python, which is never run", "pass its dict"),
     r"[^\0]*\0": ("is binary", _EXPORT),
-    r'(?:[\w" ]*+[,;\t])++[\w" ]*+\n.*[,;\t]': ("is a CSV table", f"{_EXPORT}; {FROM_PYPSA}"),
+    r'(?:[\w" ]*+[,;\t])++[\w" ]*+\n.*[,;\t]': _CSV,
 }
 
 
@@ -62,6 +63,8 @@ def refuse_other_format(text: str, file: str) -> None:
     kinds = [what for pattern, what in _OTHER_FORMATS.items() if re.match(pattern, start)]
     if file.lower().endswith(".rawx"):
         kinds = [_RAWX]
+    if file.lower().endswith(".raw") and _CSV in kinds:  # its records have commas too
+        kinds.remove(_CSV)
     if kinds:
         what, advice = kinds[0]
         raise refusal(file, f"this file {what}", f"{advice}. {_READ}") from None
