@@ -1,5 +1,6 @@
 """Networks for the tests: the small files, edited copies, and random ones with a known AC point."""
 
+import os
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -14,6 +15,7 @@ from powerrelax.models import MODELS
 DATA = Path(__file__).parent / "data"
 RELAXATIONS = [name for name, entry in MODELS.items() if entry.is_relaxation]
 TABLES = {Bus: "bus", Gen: "gen", Branch: "branch", DcLine: "dcline"}
+SCALE = int(os.environ.get("POWERRELAX_SCALE", "1"))  # of the seeded comparisons
 INF = np.inf
 TIE_FLOWS = {}  # in p.u., by random network: its voltages do not tell them
 
@@ -309,6 +311,35 @@ def rewritten(net, seed):
                 [part[order[owner]] for part in np.split(table, len(table) // count)]
             )
     return read(replace(case, base_mva=float(case.base_mva * factor), **tables))
+
+
+def dearer(net, factor):
+    """The same network in another unit of money."""
+    tables = {name: getattr(net.case, name).copy() for name in ("gencost", "dclinecost")}
+    for row in (row for table in tables.values() for row in table):
+        curved = row[Cost.MODEL] == 1
+        row[Cost.FIRST + curved :: 1 + curved] *= factor
+    return edited(net, **tables)
+
+
+def rebased(net, base_mva):
+    """The same network as a file with another MVA base would state it."""
+    case, factor = net.case, base_mva / net.base_mva
+    branch = case.branch.copy()
+    branch[:, [Branch.R, Branch.X, Branch.B]] *= factor, factor, 1 / factor
+    shunts = {name: getattr(case, name) / factor for name in ("branch_g", "end_shunts")}
+    return read(replace(case, base_mva=float(base_mva), branch=branch, **shunts))
+
+
+def at_set_points(result):
+    """The result's network, with its outputs and its generators' voltages as the set points."""
+    generators = result.generators
+    return result.network.with_generator(
+        list(generators.index),
+        pg_mw=generators.pg_mw,
+        qg_mvar=generators.qg_mvar,
+        vg_pu=result.buses.vm_pu[generators.bus].to_numpy(),
+    )
 
 
 def below(cost, other, share=1e-4):

@@ -2,23 +2,24 @@
 no network that has such a point is called infeasible.
 
 The peers are pandapower's OPF (runopp), its power flow (runpp) and PYPOWER's OPF. Every relaxation
-in MODELS is compared. POWERRELAX_SCALE=100 tries 100 times as many networks, in about ten minutes
-of CPU time, and each run prints its counts.
+in MODELS is compared. POWERRELAX_SCALE=100 tries 100 times as many networks, and each run prints
+its counts.
 
-The same test for RAW files is in cases/psse/test_differential.py.
+The readers have tests of this kind too, in their folders under cases/.
 """
 
-import os
 from collections import Counter
 from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
 
+import cvxpy as cvx
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
 import random_pandapower
+from networks import SCALE, at_set_points, dearer, rebased
 from pandapower.converter.pypower import to_ppc
 from pypower.api import add_userfcn, opf, ppoption
 from random_pandapower import ends_of
@@ -31,10 +32,10 @@ from powerrelax.models import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-SCALE = int(os.environ.get("POWERRELAX_SCALE", "1"))
 RELAXATIONS = [name for name, about in MODELS.items() if about.is_relaxation]
 # The peers stop at a mismatch of 5e-6 p.u. At 100 MVA and 60 $/MWh that is 0.03 $/h for each bus.
 MISMATCH_COST = 0.03
+KINDS = "switch", "mixed_ratings", "other_units", "free_generation", "remote_limits", "plain"
 STEPS = {"PDIPM_MAX_IT": 40}
 
 
@@ -45,6 +46,7 @@ class Trial(NamedTuple):
     cost: float
     is_optimum: bool  # of the same problem, so that our AC solver should find the same cost
     kinds: tuple[str, ...] = ()  # what was done to the network, for the counts
+    mismatch_cost: float | None = None  # for each bus, if the base or the currency was changed
 
 
 def by_runopp(rng, seed):
@@ -178,10 +180,22 @@ def with_a_switch(case):
     return {**case, "bus": bus, "branch": np.vstack([case["branch"], tie])}
 
 
+def with_remote_limits(case, rng):
+    """A looser problem, in which some limits are numbers that stand for no limit."""
+    case, remote = deepcopy(case), 10 ** rng.uniform(9, 30)
+    for table, column in ("branch", Branch.RATE_A), ("bus", Bus.VMAX), ("gen", Gen.PMAX):
+        case[table][rng.integers(len(case[table])), column] = remote
+    return case
+
+
 def by_pypower(rng, seed):
     case, current = random_pypower(rng), rng.random() < 0.5
-    kind = ["switch", "mixed_ratings", "plain"][seed % 3]
+    kind = KINDS[seed % len(KINDS)]
+    if kind == "free_generation":  # the first generator alone is often enough
+        case["gencost"][:, 6] *= case["gencost"][:, 0] == 1
+        case["gencost"][0] = 2, 0, 0, 3, *[0] * 6
     source = with_a_switch(case) if kind == "switch" else case
+    source = with_remote_limits(case, rng) if kind == "remote_limits" else source
     ours = load_case(source, flow_limit="current" if current else None)
     options = ppoption(VERBOSE=0, OPF_FLOW_LIM=2 * current, **STEPS)
     found = opf(with_dc_ends(case) if "dcline" in case else case, options)  # runopf, less printing
@@ -189,7 +203,21 @@ def by_pypower(rng, seed):
         return None
     if kind == "mixed_ratings":
         ours = with_mixed_ratings(ours, found, rng)
-    return Trial(pr.read_case(ours), found["f"], kind != "mixed_ratings", (kind,))
+    ours, money = pr.read_case(ours), 1.0
+    if kind == "other_units":
+        money = 10 ** rng.uniform(-6, 6)
+        ours = dearer(rebased(ours, 10 ** rng.uniform(-2, 5)), money)
+    is_optimum = kind not in ("mixed_ratings", "remote_limits")
+    return Trial(ours, money * found["f"], is_optimum, (kind,), money * MISMATCH_COST)
+
+
+def with_a_true_cut(net):
+    """A user's model. No flow is more than the sum of all, which has a variable of its own."""
+    model = pr.build(net, "soc")
+    flows = model.variables["p_from"]
+    model.variables["total"] = total = cvx.Variable()
+    model.constraints += [cvx.norm(flows, 1) <= total, cvx.max(flows) <= total]
+    return model
 
 
 def compared(peer, seed):
@@ -197,9 +225,10 @@ def compared(peer, seed):
     if (trial := peer(np.random.default_rng(seed), seed)) is None:
         return Counter(networks=1), []
     net, cost = trial.net, trial.cost
-    slack = MISMATCH_COST * len(net.buses) * net.base_mva / 100 + 1e-6 * abs(cost)
+    for_each_bus = trial.mismatch_cost or MISMATCH_COST * net.base_mva / 100
+    slack = for_each_bus * len(net.buses) + 1e-6 * abs(cost)
     models = [*RELAXATIONS, "ac"] if trial.is_optimum else RELAXATIONS
-    results = [pr.solve(net, model) for model in models]
+    results = [pr.solve(net, model) for model in [with_a_true_cut, *models]]
     bounded = [each for each in results if each.lower_bound is not None]
     false = [each for each in results if each.status == "infeasible"]
     false += [each for each in bounded if each.lower_bound > cost + slack]
@@ -208,6 +237,13 @@ def compared(peer, seed):
         # Another local optimum would be no fault, but agreement shows that the problem is the same.
         same = results[-1].objective == pytest.approx(cost, rel=3e-4, abs=slack)
         counts.update(optima=1, same_optimum=int(same))
+    if trial.is_optimum and results[-1].is_dispatch and net.dc_lines.empty:
+        judged = pr.check(at_set_points(results[-1]), "cp", power_flow=True)
+        counts.update(set_points=1, set_points_feasible=int(judged.feasible))
+    for exact in [each for each in results if each.model != "ac" and each.is_dispatch][:1]:
+        counts.update(exact_relaxations=1)
+        if not (judged := pr.check(exact.solved_case(), "cp")).feasible:
+            false.append(judged)
     if peer is by_runpp:
         judged = pr.check(net, "cp")
         if not (judged.feasible and judged.cost == pytest.approx(cost, rel=1e-6, abs=slack)):
@@ -217,7 +253,7 @@ def compared(peer, seed):
     return counts, [f"seed {seed}: the peer finds {cost}, against {each}" for each in false]
 
 
-@pytest.mark.parametrize(("peer", "networks"), [(by_runopp, 1), (by_runpp, 2), (by_pypower, 2)])
+@pytest.mark.parametrize(("peer", "networks"), [(by_runopp, 1), (by_runpp, 2), (by_pypower, 5)])
 def test_no_claim_contradicts_a_peer(peer, networks, capsys):
     found = [compared(peer, seed) for seed in range(networks * SCALE)]
     counts = sum((each for each, _ in found), Counter())
@@ -227,4 +263,5 @@ def test_no_claim_contradicts_a_peer(peer, networks, capsys):
     assert counts["solved_by_peer"] >= counts["networks"] / 2
     valid = counts["solved_by_peer"] - counts["explained_by_the_claim"]
     assert counts["bounds_compared"] >= 0.9 * len(RELAXATIONS) * valid
+    assert counts["set_points_feasible"] == counts["set_points"]
     assert counts["same_optimum"] >= 0.9 * counts["optima"]

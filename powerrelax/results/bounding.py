@@ -74,7 +74,7 @@ def _with_higher_bound(result: Result, weaker: Result) -> Result:
     if weaker.certificate is None or weaker.lower_bound is None or weaker.lower_bound <= own:
         return result
     said = [] if result.objective is not None else [result.message.partition(f"; {NO_BOUND}")[0]]
-    said.append(f"a variable has no finite range, so {_those_of(weaker.certificate.model)}")
+    said.append(f"an output or voltage has no limits, so {_those_of(weaker.certificate.model)}")
     return replace(
         result,
         status="inaccurate" if result.status == "optimal" else result.status,

@@ -4,6 +4,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import powerrelax as pr
@@ -123,3 +124,28 @@ def test_an_interrupted_proof_is_printed_and_saved_and_exits_with_130(prove, pro
     out, _ = prove("--certificate", tmp_path / "proof", code=130, status="interrupted")
     assert "6521.49 $/h" in out
     assert pr.verify(proof.network, tmp_path / "proof").lower_bound > 5000
+
+
+@pytest.mark.parametrize("model", ["ac", "dc", "soc"])
+def test_the_folder_has_each_limit_once_with_its_price(run, tmp_path, model):
+    run("solve", "case5_pjm", "--model", model, "--out", tmp_path)
+    limits = pd.read_csv(tmp_path / "limits.csv").set_index(["element", "id", "limit"])
+    expected = pr.solve("case5_pjm", model).shadow_prices.set_index(["element", "id", "limit"])
+    assert limits.index.is_unique and len(expected)
+    assert limits.price[expected.index].tolist() == pytest.approx(expected.price.tolist(), rel=1e-4)
+
+
+def test_an_exact_relaxation_saves_its_dispatch_but_never_over_its_input(run, tmp_path):
+    out, _ = run("solve", "case33bw", "--model", "soc", "--out", tmp_path)
+    assert "feasible dispatch" in out and "LAM_P" in (before := (tmp_path / "solved.m").read_text())
+    run("solve", tmp_path / "solved.m", "--model", "sdp", "--load-scale", 0.9, "--out", tmp_path)
+    assert (tmp_path / "solved.m").read_text() == before
+    run("solve", "case33bw", "--model", "nf", "--out", tmp_path)
+    assert not (tmp_path / "solved.m").exists()
+
+
+def test_an_undecided_check_or_comparison_says_so_and_fails(run):
+    out, _ = run("check", "case14_ieee", "--power-flow", "--load-scale", 9, "--json", code=1)
+    assert out["verdict"] == "undecided"
+    out, _ = run("compare", "case14_ieee", "--models", "soc", "--time-limit", 1e-6, code=1)
+    assert "undecided" in out

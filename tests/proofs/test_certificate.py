@@ -289,7 +289,9 @@ def test_stored_certificates_still_verify(path):
     """These files are never remade. If one fails, a change has broken those that users saved."""
     claim = json.loads(path.read_text())
     found = pr.verify(named(claim["case"]), path)
-    assert claim["version"] == {"version_2": 2, "version_3": 3}.get(path.parent.name, 1)
+    assert claim["version"] == {"version_2": 2, "version_3": 3, "version_4": 4}.get(
+        path.parent.name, 1
+    )
     model = "tightening" if claim.get("steps") else claim["model"]
     assert (found.model, found.status) == (model, claim["status"])
     if found.status == "bounded":

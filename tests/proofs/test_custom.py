@@ -43,6 +43,13 @@ WAYS = {  # each of these restricts the dispatch, so that a misreading would cha
     "root": lambda pg, model: [pg[1] <= 1.4 * cvx.sqrt(model.variables["w"][0])],
     "parameter": lambda pg, _: [cvx.Parameter(value=2.0) * pg[1] <= 3],
     "own variables": with_own_variables,
+    "first power": lambda pg, _: [pg**1 + pg**0 <= 2.6],
+    "parameter as a bound": lambda pg, _: [
+        pg[1] == cvx.Variable(bounds=[0, cvx.Parameter(value=1.5)])
+    ],
+    "a name of ours": lambda pg, _: [pg[:2] == cvx.Variable(2, name="va", bounds=[0, 1.7])],
+    "free slack": lambda pg, _: [cvx.abs(pg[0] - pg[1]) <= (t := cvx.Variable()), t <= 0.1],
+    "huber": lambda pg, _: [cvx.huber(pg[1]) <= 2],
     "one label twice": lambda pg, _: [(pg[1] <= 1.5).set_label("cone")] * 2,
 }
 
@@ -75,6 +82,7 @@ def test_the_bound_is_cvxpys_optimum_and_verifies(way, tmp_path):
         lambda x: cvx.kron(np.array([[1, 2]]), x),
         lambda x: cvx.concatenate([x, np.ones((1, 3))]),
         lambda x: cvx.sum(x[0, 1]) * 3,
+        lambda x: cvx.real(x) + cvx.conj(x) ** 1,
     ],
 )
 def test_affine_expressions_are_read_as_cvxpy_evaluates_them(write):
@@ -102,7 +110,10 @@ def test_any_model_is_a_start_and_has_the_products_of_voltages(start):
     [
         (lambda net: None, "expected a model"),
         (adding(lambda pg, _: [cvx.square(pg) >= 1]), "not convex"),
-        (adding(lambda pg, _: [cvx.exp(pg) <= 9]), "cannot hold a constraint"),
+        (adding(lambda pg, _: [cvx.exp(pg) <= 9]), "cannot hold a constraint.* has exp"),
+        (adding(lambda pg, _: [cvx.norm(pg, 3) <= 2.02]), "no close bound.* with pnorm"),
+        (adding(lambda pg, _: [cvx.sum_largest(pg[1:], 1.5) <= 1.5]), "with sum_largest"),
+        (adding(lambda pg, _: [cvx.abs(pg[0] + 1j * pg[1]) <= 3]), "cannot convert"),
         (adding(lambda pg, _: [True]), "is a bool, not a constraint"),
         (adding(lambda pg, _: [1j * pg == 0]), "complex"),
         (adding(lambda pg, _: [pg[0] <= cvx.Variable(boolean=True)]), "boolean variable"),
@@ -118,9 +129,18 @@ def test_what_cannot_be_read_is_named(function, cause):
 
 @pytest.mark.filterwarnings("ignore:my_model changes the cost")
 @pytest.mark.parametrize(
-    "cost", [cvx.sum_squares, lambda pg: cvx.sum(cvx.square(pg - 1)), lambda pg: pg[0] ** 2 - pg[1]]
+    "cost",
+    [
+        cvx.sum_squares,
+        lambda pg: cvx.sum(cvx.square(pg - 1)),
+        lambda pg: pg[0] ** 2 - pg[1],
+        cvx.max,
+        cvx.norm,
+        lambda pg: cvx.sum(cvx.abs(pg - 1)),
+        lambda pg: cvx.sum_squares(cvx.pos(pg - 1)),
+    ],
 )
-def test_a_cost_may_square_any_affine_expression(cost):
+def test_a_cost_may_have_squares_norms_and_maxima(cost):
     def my_model(net):
         model = pr.build(net, "soc")
         model.cost = 100 * cost(model.variables["pg"])

@@ -9,7 +9,8 @@ from networks import DATA, edited, named, read
 
 import powerrelax as pr
 from powerrelax.cases.case import Branch
-from powerrelax.proofs.certificate import checksum, fingerprint
+from powerrelax.proofs.certificate import checksum
+from powerrelax.proofs.fingerprint import fingerprint
 from powerrelax.proofs.reading import read_certificate
 
 NET = named("four_bus")

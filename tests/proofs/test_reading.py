@@ -2,7 +2,9 @@
 
 import json
 import tracemalloc
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from networks import DATA, named, read, solved
 
@@ -76,3 +78,36 @@ def test_too_much_of_one_field_is_refused(tmp_path, nothing_is_built, changes, c
     nothing_is_built()
     with pytest.raises(pr.CaseError, match=cause):
         pr.verify(NET, resaved(path, path, lambda content: content.update(changes)))
+
+
+def padded(content, claim):
+    """Many true steps with no multipliers, on a model with large matrices, behind this claim."""
+    rng, count = np.random.default_rng(0), 4000
+    blocks = [rng.choice(118, 64, replace=False).tolist() for _ in range(27)]
+    content |= {"model": "sdp", "choices": {"blocks": blocks, "spread": 0.2}, "multipliers": {}}
+    content |= {"lower_bound": claim, "uses": [list(range(count - 4, count))]}
+    content["steps"] = [
+        {
+            "model": 0,
+            "cutoff": None,
+            "uses": [[k - 4 - k % 4 + j for j in range(4)]] if k >= 4 else [],
+            "multipliers": {},
+            "side": {"branch": 0, "turn": 0, "number": k % 4, "end": -1e6 - k, "weight": 1},
+        }
+        for k in range(count)
+    ]
+
+
+@pytest.mark.parametrize(("claim", "cause"), [(1e9, "proves only"), (-1, "too much work")])
+def test_the_claim_and_the_work_are_checked_before_any_step(tmp_path, monkeypatch, claim, cause):
+    solved(net := named("case118_ieee"), "cp").certificate.save(path := tmp_path / "proof.json")
+    monkeypatch.delattr(verification, "margin_of")
+    with pytest.raises(pr.CaseError, match=f"{cause}.*; ask its author"):
+        pr.verify(net, resaved(path, path, lambda content: padded(content, claim)))
+
+
+@pytest.mark.parametrize("name", ["[" * 30, '\\"' + "{" * 30, "]" * 30 + "\\"])
+def test_brackets_in_a_name_are_no_nesting(tmp_path, name):
+    net = read(replace(NET.case, name=name))
+    pr.solve(net, "cp").certificate.save(tmp_path / "proof.json")
+    assert pr.verify(net, tmp_path / "proof.json").status == "bounded"

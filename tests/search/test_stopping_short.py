@@ -1,9 +1,10 @@
 """On awkward networks prove finds the best dispatch, and says why it cannot close the gap."""
 
+import re
 import warnings
 
 import pytest
-from networks import DATA, below, named
+from networks import DATA, below, dearer, named
 
 import powerrelax as pr
 from powerrelax.search import cutoff, explanation, incumbent
@@ -81,3 +82,19 @@ def test_a_network_near_the_edge_of_feasibility_gets_its_most_expensive_limits_n
         wider = pr.solve(net.with_branch(top["id"], rate_mva=1.0001 * rating), "ac")
         assert top["text"] in said
         assert record.cost - wider.objective == pytest.approx(top["saving"] / 100, rel=0.1)
+
+
+def test_a_network_without_branches_gets_a_proof_that_says_why_it_stopped():
+    proof = pr.prove(named("no_branch"), jobs=1)
+    assert (proof.status, proof.objective) == ("stalled", pytest.approx(1500))
+    assert proof.lower_bound == pytest.approx(1000) and "not convex" in proof.message
+
+
+@pytest.mark.parametrize("case", ["huge_saving", "case3_lmbd__api", "case5_pjm__sad", "zero_wind"])
+@pytest.mark.parametrize("money", [1, 1e-6])
+def test_an_explanation_has_only_figures_that_mean_something(case, money):
+    record = Record(net := dearer(named(case), money), 0.1, 60, progress=False)
+    record.add_dispatch(pr.solve(net, "ac"))
+    said = explanation.explanation(record, "stalled", [])
+    assert ("edge of feasibility" in said) == (case != "zero_wind")
+    assert not re.search(r"at 0 |\d{3}\.\d %|\d{10}|(,\d{3}){3}", said)

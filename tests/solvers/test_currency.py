@@ -2,18 +2,9 @@
 
 import numpy as np
 import pytest
-from networks import RELAXATIONS, edited, named, solved
+from networks import RELAXATIONS, dearer, named, solved
 
 import powerrelax as pr
-from powerrelax.cases.case import Cost
-
-
-def dearer(net, factor):
-    tables = {name: getattr(net.case, name).copy() for name in ("gencost", "dclinecost")}
-    for row in (row for table in tables.values() for row in table):
-        curved = row[Cost.MODEL] == 1
-        row[Cost.FIRST + curved :: 1 + curved] *= factor
-    return edited(net, **tables)
 
 
 @pytest.mark.parametrize("factor", [1e6, 1e-6])

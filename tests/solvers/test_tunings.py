@@ -8,7 +8,7 @@ from powerrelax.solvers import attempts, convex, interior, tunings
 
 MORE_ACCURATE = [  # the bound is lower without the tuning, by at least this share
     ("UNEVEN_ROWS", "case16am", "soc+", 0.1),
-    ("STOPS_EARLY", "case74ds", "nf", 1e-4),
+    ("STOPS_EARLY", "case74ds", "soc", 1e-4),
     ("FAINT_PRICES", "case3375wp", "soc+", 1e-4),
     ("SINGULAR_CONES", (50, 5), "kvl", 1e-5),
     ("SINGULAR_MATRICES", "case197_snem__sad", "star", 1e-3),

@@ -116,6 +116,21 @@ def test_version_1_gains_the_unit_and_what_was_left_out_as_version_2_stores_them
     assert list(new["lower_bound"].dropna()) == pytest.approx(list(old["lower_bound"].dropna()))
 
 
+@pytest.mark.parametrize("version", [2, 3])
+def test_later_versions_keep_every_cell_when_a_row_is_added(tmp_path, version):
+    frozen = FROZEN.with_name(f"version_{version}.csv").read_text()
+    (path := tmp_path / "study.csv").write_text(frozen)
+    append(path, row())
+    before, after = (list(csv.DictReader(each.splitlines())) for each in (frozen, path.read_text()))
+    assert after[:-1] == [{"small_cost": ""} | old | {"study_format": "3"} for old in before]
+
+
+def test_a_cost_near_zero_has_a_gap_near_zero():
+    table = pr.read_study(FROZEN.with_name("version_3.csv")).set_index(["case", "model"])
+    row = table.loc["zero_wind.m", "soc"]
+    assert 0 < row.reference_cost < 1e-5 and 0 <= row.gap_percent < 1e-3
+
+
 def test_a_torn_row_is_shown_before_it_is_dropped(tmp_path):
     (path := tmp_path / "study.csv").write_bytes(FROZEN.read_bytes() + b"case9,9,9,nf,cla")
     with pytest.warns(pr.CaseWarning, match="incomplete row.*case9,9,9,nf,cla"):
