@@ -55,7 +55,7 @@ def proves_infeasible(program: Program, z: Floats) -> bool:
     A proof that a change of 1e-9 p.u. in the data could undo does not count.
     """
     z = np.where(program.rows_for(Role.COST), 0, z)
-    return certified_bound(program.without_cost(), z, DOUBT) > 0
+    return certified_bound(program.without_cost(), z, DOUBT * min(program.power_unit, 1)) > 0
 
 
 def highest_cost(program: Program) -> float:
@@ -153,7 +153,8 @@ def _least_terms(program: Program, z: Floats, doubt: float) -> Floats:
     # the variable, since the box of a current through a tiny impedance would outweigh any proof.
     moves = abs(a)
     moves.data = np.where(moves.data == 1, 0, doubt * moves.data.clip(1) ** 1.5)
-    return terms - moves.T @ abs(z) * np.minimum(abs(best(reduced)), PLAUSIBLE * program.typical)
+    size = np.minimum(abs(best(reduced)), PLAUSIBLE * program.typical)
+    return terms - moves.T @ abs(z) * size / max(program.power_unit, 1) ** 2
 
 
 def _dropped(program: Program, z: Floats, rows: Mask) -> Floats:

@@ -14,6 +14,7 @@ from powerrelax.models.shared import Model
 from powerrelax.network import Network
 from powerrelax.network.network import with_linear_costs
 from powerrelax.network.parts import Floats
+from powerrelax.network.sizes import working_base
 from powerrelax.proofs.chain import ModelSpec
 from powerrelax.proofs.fingerprint import fingerprint
 from powerrelax.proofs.program import Program, program_of
@@ -95,6 +96,7 @@ class CustomModel:
         own = np.zeros(len(program.linear), bool)
         for name, columns in program.columns.items():
             own[columns] = form.written.get(name) is not form.model.variables[name]
+        program = replace(program, power_unit=working_base(self.net) / self.net.base_mva)
         return with_derived_ranges(program, own)
 
     def as_numbered(self) -> tuple[Program, dict[str, str]]:

@@ -56,6 +56,7 @@ class Program:
     columns: dict[str, slice]
     outputs: dict[str, Affine] = field(default_factory=dict)  # the model's derived quantities
     money: tuple[str, ...] = ()
+    power_unit: float = 1.0  # the working base in p.u., if the model is built on another base
 
     @property
     def counts(self) -> dict[str, int]:

@@ -143,7 +143,7 @@ def _checked(run: Run, program: Program, exchange: Exchange, settings: Settings)
     found = run(exchange.program, settings)
     unbounded = found.termination == "unbounded"
     violation = math.inf if unbounded else exchange.program.violation(found.x)
-    iterate = replace(found, x=exchange.x * found.x, z=exchange.z * found.z)
+    iterate = exchange.back(found)
     dual = DualBound(program, iterate.z, try_infeasible=violation > FEASIBLE)
     return Checked(iterate, violation, dual)
 

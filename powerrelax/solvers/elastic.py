@@ -16,6 +16,7 @@ from powerrelax.network.parts import Floats
 from powerrelax.proofs.certify import certified_mismatch
 from powerrelax.proofs.program import Program
 from powerrelax.solvers import tunings
+from powerrelax.solvers.currency import exchanged
 from powerrelax.solvers.interior import run_clarabel
 from powerrelax.solvers.run import Iterate, Settings
 
@@ -57,8 +58,10 @@ def _elastic(
     kept = ~program.rows_for(unused)
     loads = np.array([net.bus.pd, net.bus.qd] if reactive else [net.bus.pd])
     elastic = _with_slack(program.keeping(kept).without_cost(), loads.ravel())
+    exchange = exchanged(elastic) if program.power_unit != 1 else None
     tuning = tunings.STRONG[program.strengthening][0] if program.strengthening else tunings.PLAIN
-    found = run_clarabel(elastic, settings, **tuning)
+    found = run_clarabel(exchange.program if exchange else elastic, settings, **tuning)
+    found = exchange.back(found) if exchange else found
     if found.termination != "solved":
         return None
     x, slack = np.split(found.x, [len(program.linear)])
@@ -82,6 +85,8 @@ def _with_slack(program: Program, load: Floats) -> Program:
         linear=np.concatenate([program.linear, one, PREMIUM * one, PREMIUM * one]),
         quadratic=np.append(program.quadratic, zero),
         limits=Box(*np.hstack([program.limits, slack])),
+        box=Box(*np.hstack([program.box, slack])),
+        columns=program.columns | {"slack_power": slice(len(program.linear), None)},
         outer_box=Box(*np.hstack([program.outer_box, slack])),
         typical=np.append(program.typical, zero + 1),
     )
