@@ -7,7 +7,7 @@ import powerrelax as pr
 from powerrelax.solvers import attempts, convex, interior, tunings
 
 MORE_ACCURATE = [  # the bound is lower without the tuning, by at least this share
-    ("UNEVEN_ROWS", "case16am", "soc+", 0.1),
+    ("UNEVEN_ROWS", "case2869_pegase__sad", "nf+", 1e-5),
     ("STOPS_EARLY", "case74ds", "soc", 1e-4),
     ("FAINT_PRICES", "case3375wp", "soc+", 1e-4),
     ("SINGULAR_CONES", (50, 5), "kvl", 1e-5),
