@@ -4,6 +4,7 @@ POWERRELAX_SCALE=100 tries 100 times as many networks.
 """
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandapower_nets
@@ -175,3 +176,39 @@ def test_set_points_are_judged_and_repaired_alike_on_any_base():
     assert usual.violations.text.tolist() == other.violations.text.tolist() != []
     assert other.repair_mw == pytest.approx(usual.repair_mw, rel=1e-4)
     assert other.repaired.network.base_mva == 0.3
+
+
+def shrunk(net, factor):
+    """The same problem with every power times this factor, and every price divided by it."""
+    bus, gen, branch, costs = (
+        getattr(net.case, name).copy() for name in ("bus", "gen", "branch", "gencost")
+    )
+    bus[:, Bus.PD : Bus.BS + 1] *= factor
+    gen[:, [Gen.PG, Gen.QG, Gen.QMAX, Gen.QMIN, Gen.PMAX, Gen.PMIN]] *= factor
+    branch[:, Branch.RATE_A] *= factor
+    costs[:, 4:6] /= factor**2, factor
+    tables = {"bus": bus, "gen": gen, "branch": branch, "gencost": costs}
+    return read(replace(net.case, base_mva=net.base_mva * factor, **tables))
+
+
+def test_placeholders_for_the_limits_of_idle_generators_hide_no_gap():
+    net = shrunk(named("case5_pjm"), 1e-5)
+    gen = np.vstack([net.case.gen, net.case.gen[:2]])
+    gen[5:, [Gen.QMIN, Gen.QMAX, Gen.PMAX]] = 0, 0, 99999
+    net = edited(net, gen=gen, gencost=np.vstack([net.case.gencost, [[2, 0, 0, 3, 0, 9e6, 0]] * 2]))
+    assert on_base(net).base_mva <= 0.1
+    assert pr.compare(net, ["ac", "soc"]).gap_percent["soc"] == pytest.approx(14.55, abs=0.05)
+
+
+@pytest.mark.parametrize("base", [0.01, 10, 1e4])
+def test_a_users_own_model_proves_a_small_shortage_on_any_base(base):
+    def my_model(net):
+        model = pr.build(net, "soc+")
+        model.constraints.append(model.variables["w"] <= 4)
+        return model
+
+    net = named("case33bw")
+    needed = solved(net, "ac").generators.pg_mw[1]
+    for share, status in (0.9999, "infeasible"), (1.001, "optimal"):
+        limited = rebased(net.with_generator(1, pmax_mw=share * needed), base)
+        assert pr.solve(limited, my_model).status == status

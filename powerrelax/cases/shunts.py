@@ -31,6 +31,7 @@ def with_bus_shunts(case: Case) -> Case:
     load[:, [VaryingLoad.YP, VaryingLoad.YQ]] = 0
     if case.end_shunts.any():
         rate, vmax = branch[:, Branch.RATE_A], bus[case.end_rows(), Bus.VMAX]
+        vmax[vmax > 1e100] = np.inf  # its square could overflow
         size = abs(case.optional("end_shunts").view(complex)) * case.base_mva
         reach = np.where(size == 0, 0, np.where(case.rates_current[:, None], vmax, vmax**2))
         factors = case.optional("end_ratings")

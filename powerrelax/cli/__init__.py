@@ -17,6 +17,7 @@ from powerrelax.process import Crash, Pool, deadline
 from powerrelax.tables.formats import printable, to_json
 
 __all__ = ["main"]
+SOLVING = "solve", "compare", "check"
 ASCII = str.maketrans({"°": " deg", "±": "+/-", "–": "-"})
 
 
@@ -53,7 +54,7 @@ def _answer(words: list[str]) -> int:
         text, document = "", {"error": str(error)}
         if isinstance(error, TimeoutError):
             document["status"] = "time_limit"
-        if isinstance(error, TimeoutError | Crash):
+        if isinstance(error, TimeoutError | Crash) and args.command in SOLVING:
             advice = "a longer --time-limit" if isinstance(error, TimeoutError) else "another model"
             document["error"] += f", so the question is undecided; try {advice}"
         _say(f"error: {document['error']}", sys.stderr)

@@ -14,7 +14,6 @@ from powerrelax.wording import cent_below, in_words, listed, unfinished
 
 DONE, FAILED, BAD_INPUT, INFEASIBLE = range(4)
 INTERRUPTED, CLOSED_PIPE = 130, 141  # as a shell reports them
-EXACT = "its point is a feasible dispatch"
 
 
 class Response(NamedTuple):
@@ -205,7 +204,7 @@ def _report(answer: "pr.Result | pr.Proof", summary: dict[str, Any]) -> str:
         "message": answer.message,
         "widened_branches": summary.get("widened_branches") or None,
         "rank_one": summary.get("rank_one"),
-        "exact": EXACT if summary.get("is_dispatch") and summary["model"] != "ac" else None,
+        "dispatch": getattr(answer, "_about_dispatch", ""),
         "caveat": answer.caveat,
     }
     return _lines(facts) + (f"\n\n{answer.diagnosis}" if answer.diagnosis else "")

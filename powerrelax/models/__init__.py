@@ -93,13 +93,6 @@ def entry(model: str) -> Entry:
     return MODELS[model]
 
 
-def stand_ins(model: str | None) -> list[str]:
-    """This model, and those whose certificate a result of it may hold."""
-    if model is None:
-        return []
-    return [model, *stand_ins(MODELS[model].falls_back_on), *stand_ins(MODELS[model].weaker)]
-
-
 def build(net: "Network", model: str) -> "Model":
     """State a convex model in CVXPY without solving it, to inspect or extend.
 

@@ -88,6 +88,7 @@ def build(net: Network, turns: Floats) -> AcModel:
         "q_cost": _heights(cost_q),
     }
     rating = (branch.rating * branch.end_factors).ravel()
+    rating[rating > 1e100] = np.inf  # its square could overflow
     rows = {
         **_power_balance(net),
         "thermal": Rows(np.full(len(rating), -np.inf), rating**2, {}),

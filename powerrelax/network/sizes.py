@@ -15,8 +15,8 @@ from powerrelax.network.parts import Mask, Part
 
 USUAL_BASE, SMALLEST_BASE = 100.0, 1e-6  # MVA
 ABSENT_LIMIT = 1e6  # MW; files write a larger number to say that there is no limit
-# In p.u. An output's limit is kept longer, because a proof may have no other range for the output.
-REMOTE_VOLTAGE, REMOTE_RATING, REMOTE_OUTPUT = 100.0, 1e6, 1e12
+# In p.u. The limits of voltages and outputs are kept long, since a proof needs some range.
+TINY_VOLTAGE, REMOTE_VOLTAGE, REMOTE_RATING, REMOTE_OUTPUT = 0.01, 1e4, 1e6, 1e12
 SMALL_SHARE = 1e-3  # of the load
 
 P = TypeVar("P", bound=Part)
@@ -25,19 +25,27 @@ P = TypeVar("P", bound=Part)
 def power_size(net: Network) -> float:
     """About how much power the network moves, in MVA: that of its loads, shunts and line charging.
 
-    Generators may also trade with each other. So the size is at least a hundredth of their limits,
-    without the largest, which often stands for a whole transmission grid.
+    If it has none of those, its generators can only trade with each other.
     """
-    bus, gen = net.bus, net.gen
+    bus = net.bus
     fixed = abs(bus.load()).sum() + np.hypot(bus.gs, bus.bs).sum() + 2 * net.branch.shunt.sum()
-    limits = np.sort(np.maximum(-gen.pmin, gen.pmax)) * net.base_mva
-    traded = limits[:-1][limits[:-1] < ABSENT_LIMIT].sum()
-    return float(max(fixed * net.base_mva, traded / 100)) or USUAL_BASE
+    return float(fixed * net.base_mva) or _traded(net) or USUAL_BASE
+
+
+def _traded(net: Network) -> float:
+    """A hundredth of the generators' limits, without the largest, which is often a whole grid's."""
+    limits = np.sort(np.maximum(-net.gen.pmin, net.gen.pmax))[:-1] * net.base_mva
+    return float(limits[limits < ABSENT_LIMIT].sum() / 100)
 
 
 def working_base(net: Network) -> float:
-    """The MVA base on which we solve: the power of ten nearest to the size, up to 100 MVA."""
-    return float(np.clip(10.0 ** round(math.log10(power_size(net))), SMALLEST_BASE, USUAL_BASE))
+    """The MVA base on which we solve: the power of ten nearest to the size, up to 100 MVA.
+
+    Large generators raise it, but at most tenfold, because their limits may be placeholders.
+    """
+    size = power_size(net)
+    size = min(max(size, _traded(net)), 10 * size)
+    return float(np.clip(10.0 ** round(math.log10(size)), SMALLEST_BASE, USUAL_BASE))
 
 
 def on_base(net: Network, base_mva: float | None = None) -> Network:
@@ -74,7 +82,7 @@ def for_relaxations(net: Network, base_mva: float | None = None) -> Network:
     """
     net = on_base(net, base_mva)
     bus = _without(net.bus, net.bus.vmax > REMOTE_VOLTAGE, vmax=np.inf)
-    bus = _without(bus, bus.vmin < 1 / REMOTE_VOLTAGE, vmin=0)
+    bus = _without(bus, bus.vmin < TINY_VOLTAGE, vmin=0)
     gen = _without(net.gen, net.gen.pmax > REMOTE_OUTPUT, pmax=np.inf)
     gen = _without(gen, gen.qmax > REMOTE_OUTPUT, qmax=np.inf)
     gen = _without(gen, gen.pmin < -REMOTE_OUTPUT, pmin=-np.inf)

@@ -34,12 +34,15 @@ class Certificate:
             A certificate from :func:`~powerrelax.solve` has one step.
         base_mva: The MVA base on which the steps' models are built, without remote limits. It is
             None for a user's own model, and for a file of version 3 or earlier.
+        asked_for: The name of our model that was solved, if any. The steps may be those of a
+            weaker model that it fell back on, or bear the name of a function that returned it.
     """
 
     network: Network
     lower_bound: float | None
     steps: tuple[Step, ...]
     base_mva: float | None = None
+    asked_for: str | None = None
 
     @property
     def modelled(self) -> Network:
@@ -63,6 +66,10 @@ class Certificate:
         """The last step's multipliers, by the label of their constraint."""
         return self.steps[-1].multipliers
 
+    def with_model(self, model: ModelSpec) -> "Certificate":
+        """A copy whose last step is about this model."""
+        return replace(self, steps=(*self.steps[:-1], replace(self.steps[-1], model=model)))
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the JSON file that :func:`.verify` reads."""
         write_atomic(path, certificate_text(self))
@@ -83,6 +90,7 @@ def certificate_text(certificate: Certificate) -> str:
         "network": fingerprint(certificate.network),
         "sums": sums(certificate.network),
         "base_mva": certificate.base_mva,
+        "asked_for": certificate.asked_for,
         "status": "infeasible" if certificate.lower_bound is None else "bounded",
         "lower_bound": certificate.lower_bound,
         "left_out": list(caveats.left_out(certificate.network)),

@@ -9,12 +9,13 @@ from operator import is_
 import numpy as np
 
 from powerrelax.errors import CaseError
-from powerrelax.models import MODELS, Origin, build_with, stand_ins
+from powerrelax.models import MODELS, Origin, build_with
 from powerrelax.models.shared import Model
 from powerrelax.network import Network
 from powerrelax.network.network import with_linear_costs
 from powerrelax.network.parts import Floats
 from powerrelax.network.sizes import working_base
+from powerrelax.proofs.certificate import Certificate
 from powerrelax.proofs.chain import ModelSpec
 from powerrelax.proofs.fingerprint import fingerprint
 from powerrelax.proofs.program import Program, program_of
@@ -72,15 +73,12 @@ class CustomModel:
         same_names = list(self.model.variables) == list(self.origin.model.variables)
         return same_names and len(ours) == len(its) and all(map(is_, ours, its))
 
-    def as_named(self, spec: ModelSpec) -> ModelSpec | None:
-        """Our own model that a certificate's ``spec`` stands for, if the function leaves it so."""
-        if self.origin is None or not self.is_unchanged:
+    def as_named(self, certificate: Certificate) -> ModelSpec | None:
+        """The certificate's model as one of ours, if the function returns that one unchanged."""
+        spec, name = certificate.steps[-1].model, self.origin and self.origin.name
+        if not (name and self.is_unchanged and name in (spec.name, certificate.asked_for)):
             return None
-        name, about = self.origin.name, MODELS[self.origin.name]
-        if spec.name in MODELS:
-            return spec if spec.name in stand_ins(name) else None
-        has_choices = isinstance(spec.choices, dict) and set(spec.choices) == set(about.choices)
-        return replace(spec, name=name) if has_choices else None
+        return spec if spec.name in MODELS else replace(spec, name=name)
 
     @cached_property
     def _form(self) -> StandardForm:

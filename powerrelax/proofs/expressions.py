@@ -20,6 +20,7 @@ Affine = tuple[sp.csr_array, Floats]
 # row rows[i] of the result.
 Term = tuple[Any, Indices, Indices, Floats]
 
+POWER = "Power", "PowerApprox"
 REARRANGING = {"index", "special_index", "Vstack", "Hstack", "reshape", "Promote", "transpose"}
 
 
@@ -38,7 +39,7 @@ def affine_form(expression: cvx.Expression, starts: dict[int, int], size: int) -
         if not len(rows):
             continue
         kind = type(node).__name__  # much quicker to test than CVXPY's abstract classes
-        squared = kind in ("Power", "PowerApprox") and node.p.value == 2
+        squared = kind in POWER and node.p.value == 2
         variable = node.args[0] if squared else node
         if not variable.args and getattr(variable, "id", None) in starts:
             found.append((rows, squared * size + starts[variable.id] + entries, factors))
@@ -62,7 +63,7 @@ def _in_arguments(node: Any, rows: Indices, entries: Indices, factors: Floats) -
     elif kind == "multiply" and args[0].is_constant() and args[1].shape == node.shape:
         yield args[1], rows, entries, factors * _value(args[0], node.shape)[entries]
     elif kind == "MulExpression" and args[0].is_constant() and args[1].ndim == 1:
-        matrix = sp.csr_array(args[0].value.reshape(node.size, -1))
+        matrix = sp.csr_array(_evaluated(args[0]).reshape(node.size, -1))
         yield _through(matrix, args[1], rows, entries, factors)
     elif kind in REARRANGING and len(args) == 1:
         places = np.arange(args[0].size).reshape(args[0].shape)
@@ -74,8 +75,8 @@ def _in_arguments(node: Any, rows: Indices, entries: Indices, factors: Floats) -
         for each, start, end in zip(args, ends, ends[1:], strict=False):
             here = (start <= source) & (source < end)
             yield each, rows[here], source[here] - start, factors[here]
-    elif node.is_constant() and node.value is not None:
-        yield cvx.Constant(np.broadcast_to(_dense(node.value), node.shape)), rows, entries, factors
+    elif node.is_constant():
+        yield cvx.Constant(_value(node, node.shape)), rows, entries, factors
     else:
         yield from _by_derivatives(node, rows, entries, factors)
 
@@ -83,7 +84,7 @@ def _in_arguments(node: Any, rows: Indices, entries: Indices, factors: Floats) -
 def _is_identity(node: Any) -> bool:
     """CVXPY gives no derivative at zero for a first power, or for a real part."""
     kind = type(node).__name__
-    if kind in ("Power", "PowerApprox"):
+    if kind in POWER:
         return bool(node.p.value == 1)
     return kind in ("real", "conj") and node.args[0].is_real()
 
@@ -91,22 +92,22 @@ def _is_identity(node: Any) -> bool:
 def _by_derivatives(node: Any, rows: Indices, entries: Indices, factors: Floats) -> Iterator[Term]:
     """Any other affine operation, such as a sum, is its value at zero plus its derivatives."""
     stand_ins = [
-        each if each.is_constant() else cvx.Variable(each.shape, value=np.zeros(each.shape))
+        cvx.Constant(_evaluated(each))
+        if each.is_constant()
+        else cvx.Variable(each.shape, value=np.zeros(each.shape))
         for each in node.args
     ]
     at_zero = node.copy(stand_ins) if node.args else None
     refusal = CaseError(f"a model cannot hold the expression {type(node).__name__}(...)")
     if at_zero is None or not at_zero.is_affine() or any(each.is_complex() for each in node.args):
         raise refusal
-    yield cvx.Constant(np.broadcast_to(at_zero.value, node.shape)), rows, entries, factors
-    if at_zero.is_constant():
-        return
+    yield cvx.Constant(at_zero.value), rows, entries, factors
     try:
         gradient = at_zero.grad
     except (NotImplementedError, ValueError):
         raise refusal from None
     for argument, stand_in in zip(node.args, stand_ins, strict=True):
-        if argument is not stand_in:
+        if not argument.is_constant():
             matrix = gradient[stand_in]
             matrix = sp.csr_array(matrix if sp.issparse(matrix) else np.atleast_2d(matrix)).T
             in_our_order = matrix.tocsr()[_by_columns(node)][:, _by_columns(argument)]
@@ -128,10 +129,16 @@ def _by_columns(node: Any) -> Indices:
     return np.arange(node.size).reshape(node.shape, order="F").ravel()
 
 
-def _dense(value: Any) -> Floats:
-    return value.toarray() if sp.issparse(value) else value
+def _evaluated(node: Any) -> Any:
+    """The value of a constant. CVXPY's own value of ``x**0`` is one number, whatever the shape."""
+    if not node.variables() or not node.size:
+        return node.value
+    if type(node).__name__ in POWER and node.p.value == 0:
+        return np.ones(node.shape)
+    return node.numeric([_evaluated(each) for each in node.args])
 
 
 def _value(node: Any, shape: tuple[int, ...]) -> Floats:
-    value = _dense(node.value)
+    value = _evaluated(node)
+    value = value.toarray() if sp.issparse(value) else value
     return np.ravel(value if node.shape == shape else np.broadcast_to(value, shape))

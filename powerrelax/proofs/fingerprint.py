@@ -79,7 +79,8 @@ def _tables(net: Network) -> list[Any]:
 def another_network(net: Network) -> CaseError:
     return CaseError(
         f"the certificate is for another network than {net.name}, "
-        "or for other loads, limits or costs; give the case and the options that it was made with"
+        "or for other loads, limits or costs; give the case and the options that it was made with, "
+        "or make a new one if this release reads the case differently"
     )
 
 

@@ -58,7 +58,7 @@ def blaming_the_network(certificate: Certificate) -> Iterator[None]:
 
 def converted(net: Network, content: dict[str, Any]) -> dict[str, Any]:
     """The fields that today's format has for the same claim and the same multipliers."""
-    content = content | {"base_mva": None, "sums": []}
+    content = content | {"base_mva": None, "sums": [], "asked_for": None}
     if content["version"] == 3:
         return content
     first = (content["format"], content["version"]) == (FORMAT, 1)

@@ -61,7 +61,7 @@ def read_certificate(
             base_mva = content["base_mva"]
             if base_mva is not None and not can_be_on_base(net, _number(base_mva)):
                 raise ValueError
-            return Certificate(net, *_claim_and_steps(net, content), base_mva)
+            return Certificate(net, *_claim_and_steps(net, content), base_mva, content["asked_for"])
         if is_old and old_formats.was_rounded_differently(net):
             return old_formats.UnmatchedCertificate(net, *_claim_and_steps(net, content))
         raise another_network(net)

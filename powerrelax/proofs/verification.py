@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from typing import Any, cast
 
@@ -104,7 +104,7 @@ def verify(
             name = "tightening" if len(certificate.steps) > 1 else certificate.model
             if custom and len(certificate.steps) == 1:
                 name, bound = custom.name, _bound_with(custom, certificate)
-            elif model in (None, name):
+            elif model in (None, name, certificate.asked_for):
                 bound = _proven_bound(certificate)
             else:
                 cause = f"the certificate was made with another model, {name!r:.80}"
@@ -123,9 +123,9 @@ def _bound_with(custom: CustomModel, certificate: Certificate) -> float | None:
     (step,) = certificate.steps
     if not custom.is_relaxation:
         raise CaseError(f"{custom.name} is built on dc; give a function that is a relaxation")
+    if named := custom.as_named(certificate):
+        return _proven_bound(certificate.with_model(named))
     is_numbered = all(label.startswith(NUMBERED) for label in step.multipliers)
-    if not is_numbered and (named := custom.as_named(step.model)):
-        return _proven_bound(replace(certificate, steps=(replace(step, model=named),)))
     if is_numbered and not isinstance(step.multipliers, Packed):
         program, labels = custom.as_numbered()
         multipliers: Mapping[str, Floats] = {

@@ -8,6 +8,7 @@ import numpy as np
 
 from powerrelax.errors import CaseError
 from powerrelax.models import blocks, build_with
+from powerrelax.models.boxes import HIGH_VOLTAGE
 from powerrelax.network import Network
 from powerrelax.proofs.certificate import Certificate
 from powerrelax.proofs.chain import ModelSpec, Step
@@ -25,7 +26,7 @@ from powerrelax.solvers.run import Settings
 from powerrelax.wording import undecided
 
 DIAGNOSIS_SECONDS = 2.0  # that a diagnosis may take even if the time limit has passed
-NO_BOUND = "no finite bound can be proven: an output or voltage has no limits"
+NO_LIMITS = "a variable such as an output or voltage has no limits"
 FAR = 1e-3  # a bound this far below the point's cost, relatively, is not a close one
 
 
@@ -60,27 +61,31 @@ def solved(net: Network, model: str | Builder, solver: str | None, settings: Set
     result = _with_point(problem, best)
     if dual and dual.value > -math.inf:
         result = with_proof(problem, result, spec, dual, settings)
-    lacks_a_range = np.isinf(program.box).any() and best.shortfall > LOST
-    if about.weaker and lacks_a_range and settings.seconds_left:
-        return _with_higher_bound(result, solved(result.network, about.weaker, solver, settings))
+    lacks_a_range = np.isinf(program.box).any() or problem.net.bus.vmax.max() > HIGH_VOLTAGE
+    if about.weaker and lacks_a_range and best.shortfall > LOST and settings.seconds_left:
+        weaker = solved(result.network, about.weaker, solver, settings)
+        return _with_higher_bound(problem, result, best, weaker)
     return result
 
 
-def _with_higher_bound(result: Result, weaker: Result) -> Result:
+def _with_higher_bound(problem: Posed, result: Result, best: Best, weaker: Result) -> Result:
     """Take a weaker model's certificate if it proves more."""
-    if weaker.status == "infeasible":
-        return replace(weaker, model=result.model, model_caveat=result.model_caveat)
-    own = -math.inf if result.lower_bound is None else result.lower_bound
-    if weaker.certificate is None or weaker.lower_bound is None or weaker.lower_bound <= own:
+    if weaker.certificate is None:
         return result
-    said = [] if result.objective is not None else [result.message.partition(f"; {NO_BOUND}")[0]]
-    said.append(f"an output or voltage has no limits, so {_those_of(weaker.certificate.model)}")
+    certificate = replace(weaker.certificate, asked_for=problem.asked_for)
+    if weaker.lower_bound is None:  # it proves infeasibility
+        return replace(
+            weaker, model=result.model, model_caveat=result.model_caveat, certificate=certificate
+        )
+    if result.lower_bound is not None and weaker.lower_bound <= result.lower_bound:
+        return result
+    remark = f"{NO_LIMITS}, so {_those_of(certificate.model)}"
     return replace(
         result,
         status="inaccurate" if result.status == "optimal" else result.status,
         lower_bound=weaker.lower_bound,
-        certificate=weaker.certificate,
-        message="; ".join(said),
+        certificate=certificate,
+        message=remark if best.point else f"{_how_it_ended(best)}; {remark}",
     )
 
 
@@ -134,7 +139,8 @@ def with_proof(
     They belong to the model ``prover``, which is the result's own unless that fell back on another.
     """
     base_mva = None if problem.custom else problem.net.base_mva
-    certificate = Certificate(result.network, None, (Step(prover, dual.multipliers),), base_mva)
+    steps = (Step(prover, dual.multipliers),)
+    certificate = Certificate(result.network, None, steps, base_mva, problem.asked_for)
     if dual.value == math.inf:
         return replace(
             result,
@@ -173,20 +179,24 @@ def _status(best: Best) -> Status:
 
 
 def _message(best: Best) -> str:
-    status, said = _status(best), []
-    bounded = best.bound > -math.inf or not best.bounding
+    if best.bound > -math.inf or not best.bounding:
+        return _how_it_ended(best)
+    said = _how_it_ended(best), f"no finite bound can be proven: {NO_LIMITS}"
+    return "; ".join(filter(None, said))
+
+
+def _how_it_ended(best: Best) -> str:
+    status, has_bound = _status(best), best.bound > -math.inf
     if status == "time_limit" and best.point is None:
-        said.append(undecided("stopped at the time limit", "a longer one"))
-    elif status == "time_limit":
-        said.append("stopped at the time limit; a longer one may raise the bound")
-    elif status == "failed" and best.termination == "unbounded" and best.bound == -math.inf:
-        said.append("the cost has no lower limit; try giving every output finite limits")
-    elif status == "failed":
-        said.append(undecided("no point found", "another model, or prove"))
-    elif status == "inaccurate" and bounded and np.isinf(best.program.box).any():
-        said.append("the bound is loose, perhaps because an output or voltage has no limits")
-    elif status == "inaccurate":
-        said.append("the solver's point is not accurate enough to match the bound")
-    if not bounded:
-        said.append(NO_BOUND)
-    return "; ".join(said)
+        return undecided("stopped at the time limit", "a longer one")
+    if status == "time_limit":
+        return "stopped at the time limit; a longer one may raise the bound"
+    if status == "failed" and best.termination == "unbounded" and not has_bound:
+        return "the cost has no lower limit; try giving every variable finite limits"
+    if status == "failed":
+        return undecided("no point found", "another model, or prove")
+    if status == "inaccurate" and has_bound and np.isinf(best.program.box).any():
+        return f"the bound is loose, perhaps because {NO_LIMITS}"
+    if status == "inaccurate":
+        return "the solver's point is not accurate enough to match the bound"
+    return ""

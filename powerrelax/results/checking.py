@@ -109,7 +109,7 @@ def _require_bound_for(net: Network, bound: Result) -> None:
     if bound.network is not net and fingerprint(bound.network) != fingerprint(net):
         raise CaseError(
             "the bound is for a network with other loads, limits, costs or branches; "
-            f"solve(net, {bound.model!r}, reuse=result) gives one for other loads or costs"
+            "solve the model on this network, with reuse=result if only loads or costs differ"
         )
 
 

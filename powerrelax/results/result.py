@@ -82,7 +82,8 @@ class Result:
         """Whether the tables hold a feasible AC operating point.
 
         That is so if ``ac`` has found a point. A relaxation's point is one if it passes
-        :func:`check`, once bus angles are fitted to it. The relaxation is then said to be exact.
+        :func:`check`, once bus angles are fitted to it. If the costs are convex, the
+        relaxation is then exact.
         """
         return self._dispatch is not None
 
@@ -92,6 +93,14 @@ class Result:
             return None
         solution = self._solution
         return solution.point if self.model == "ac" else solution.dispatch(self.network)
+
+    @property
+    def _about_dispatch(self) -> str:
+        """For a relaxation whose point is a dispatch, a sentence that says so; otherwise empty."""
+        if self.model == "ac" or self._dispatch is None:
+            return ""
+        cost = physics.dispatch_cost(self._solution.net, self._dispatch)
+        return f"its point is a feasible dispatch that costs {cost:z.2f} {self.network.cost_unit}"
 
     @property
     def values(self) -> dict[str, Any]:
@@ -235,9 +244,10 @@ class Result:
     def shadow_prices(self) -> pd.DataFrame:
         """What each binding limit or fixed set point costs, with the largest ``saving`` first.
 
-        The table is empty if the buses have no prices. In a model that has the cuts of ``soc+``,
-        the price of a voltage or an angle limit is the one with those cuts held fixed. The columns
-        are those of :attr:`binding`, and:
+        The table is empty if the buses have no prices. From ``nf+`` up, a model has cuts that
+        are derived from the limits. Its prices hold most of those fixed, so they can differ from
+        the effect of solving it again with another limit. The columns are those of
+        :attr:`binding`, and:
 
         - ``price``: the rate at which the cost falls as the limit is loosened.
         - ``unit``: the unit of that price, such as ``"$/h per MVA"``.
@@ -287,8 +297,8 @@ class Result:
     def __repr__(self) -> str:
         costs = in_words(self.objective, self.lower_bound, None, self.network.cost_unit)
         known = "".join(f", {name} {text}" for name, text in costs.items())
-        if self.model != "ac" and self.is_dispatch:
-            known += ", exact: its point is a feasible dispatch"
+        if self._about_dispatch:
+            known += f", {self._about_dispatch}"
         caveat = self.caveat and f". {self.caveat}"
         return f"<Result of {self.model} on {self.network.name!r}: {self.status}{known}{caveat}>"
 

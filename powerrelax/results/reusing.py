@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from powerrelax.errors import CaseError
-from powerrelax.models import MODELS, stand_ins
+from powerrelax.models import MODELS
 from powerrelax.network import Network
-from powerrelax.proofs.certificate import Certificate, can_be_on_base
+from powerrelax.proofs.certificate import Certificate
 from powerrelax.proofs.custom import Builder, CustomModel
 from powerrelax.proofs.dual_bound import DualBound
 from powerrelax.proofs.verification import multipliers_for
@@ -37,9 +37,9 @@ def reused(net: Network, model: str | Builder, earlier: Any, settings: Settings)
     built: dict[str, Posed] = {}
     proofs = []
     for certificate in certificates:
-        spec, base = certificate.steps[-1].model, certificate.modelled.base_mva
+        spec, base = certificate.steps[-1].model, certificate.base_mva
         if (key := repr((spec.name, spec.choices, base))) not in built:
-            built[key] = posed(net, subject, spec, base if can_be_on_base(net, base) else None)
+            built[key] = posed(net, subject, certificate)
         try:
             z = multipliers_for(built[key].program, certificate.multipliers, "that result")
         except CaseError as error:
@@ -58,15 +58,15 @@ def _reusable(net: Network, model: str | CustomModel, earlier: Any) -> Certifica
     if not isinstance(certificate, Certificate) or len(certificate.steps) > 1:
         raise CaseError("reuse needs the result of solving a relaxation, with its certificate")
     if isinstance(model, str):
-        name, fits = model, certificate.model in stand_ins(model)
-        own_names = [MODELS[model].falls_back_on]
-    else:
-        name, own_names = model.name, [model.origin.name if model.origin else None]
-        fits = certificate.model == name or (
-            certificate.model in MODELS and model.as_named(certificate.steps[-1].model) is not None
+        name = model
+        fits = model == certificate.asked_for or certificate.model in (
+            model,
+            MODELS[model].falls_back_on,
         )
-    # Another model's certificate counts only if a result of this one has fallen back on it.
-    if not fits or getattr(earlier, "model", name) not in (name, *own_names):
+    else:
+        name = model.name
+        fits = certificate.model == name or model.as_named(certificate) is not None
+    if not fits:
         raise CaseError(f"cannot reuse the multipliers of {certificate.model} for {name}")
     require_same_shape(net, certificate.network, "the result to reuse")
     return certificate

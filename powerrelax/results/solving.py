@@ -204,8 +204,9 @@ def _warn_if_cut_off(result: Result, cost: float) -> None:
     else:
         return
     warnings.warn(
-        f"{claim} a feasible cost of {cost:.2f} {unit}, so the model is no relaxation: "
-        "one of its constraints cuts off an operating point.",
+        f"{claim} a feasible cost of {cost:.2f} {unit}. Either that point is feasible only within "
+        "the solver's tolerance, or the model is no relaxation, because one of its constraints "
+        "cuts off an operating point.",
         CaseWarning,
         stacklevel=4,
     )

@@ -142,7 +142,7 @@ def _sentences(found: Check, unit: str) -> Iterator[str]:
 
 def _about_feasible(found: Check, unit: str) -> str:
     if found.lower_bound is None:
-        return f"{found.model} gives no bound: {found.message}."
+        return f"{found.model} gives no bound{found.message and ': '}{found.message}."
     if found.message:
         return f"{_proves(found, unit)}: {found.message}."
     return _above_optimum(found, found.cost, unit)

@@ -110,4 +110,6 @@ class Proof:
         return summary_html({name: value for name, value in facts.items() if value})
 
 
-gap_between = gap_percent  # the name that released programs use
+def gap_between(cost: float | None, bound: float | None) -> float | None:
+    """The gap without a network to measure it by, as released programs call it."""
+    return 0.0 if cost == 0 and bound is not None and bound > -1e-6 else gap_percent(cost, bound)

@@ -26,6 +26,7 @@ from powerrelax.solvers.rounding import rounding_error
 PQ = 1  # the type of a bus whose voltage no generator controls
 NO_SET_POINT = "sgen", "load", "storage"  # pandapower's elements that never control a voltage
 ITERATIONS = 20  # Newton's method needs fewer than ten where it converges
+REMOTE = 1e6  # p.u.; an output would be lost in the rounding of a larger limit
 COLLAPSE = 0.1  # p.u.; a voltage this far below its limit may be that of a second solution
 
 
@@ -208,8 +209,8 @@ def _balanced(
     def total(values: Floats) -> Floats:
         return _sums(at, values).real[at]
 
-    # An infinite limit is replaced by one that is large enough, as MATPOWER does.
-    finite = sum(abs(np.where(np.isfinite(limit), limit, 0)) for limit in (low, high))
+    # An infinite or remote limit is replaced by one that is large enough, as MATPOWER does.
+    finite = sum(abs(np.where(abs(limit) < REMOTE, limit, 0)) for limit in (low, high))
     large = abs(lack.imag[at]) + total(np.asarray(finite))
     low, high = np.maximum(low, -large), np.minimum(high, large)
     width = np.where(total(high - low) > 0, high - low, 1)

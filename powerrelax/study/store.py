@@ -44,10 +44,11 @@ def table_of(rows: list[Row]) -> "pd.DataFrame":
     import pandas as pd
 
     found = latest(rows)
+    small_costs = {row["case"]: row["small_cost"] for row in found.values() if row["small_cost"]}
     for (case, model), row in found.items():
         if row["reference_cost"] is None and (case, "ac") in found:
             cost = found[case, "ac"]["objective"]
-            gap = gap_percent(cost, row["lower_bound"], row["small_cost"] or 0)
+            gap = gap_percent(cost, row["lower_bound"], small_costs.get(case, 0))
             found[case, model] = row | {"reference_cost": cost, "gap_percent": gap}
     types = {int: "Int64", float: float, bool: "boolean", str: object}
     table: Any = pd.DataFrame(list(found.values()), columns=list(COLUMNS))

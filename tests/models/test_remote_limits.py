@@ -50,7 +50,7 @@ def test_a_weaker_models_certificate_stands_in_and_verifies(tmp_path):
     assert result.lower_bound == pr.solve(net, "cp").lower_bound
     assert "those of cp" in result.message and result.status != "optimal"
     result.certificate.save(tmp_path / "proof.json")
-    assert pr.verify(net, tmp_path / "proof.json").lower_bound == result.lower_bound
+    assert pr.verify(net, tmp_path / "proof.json", "nf").lower_bound == result.lower_bound
     assert pr.solve(net, "nf", reuse=result).lower_bound == result.lower_bound
 
 
@@ -60,3 +60,8 @@ def test_a_piecewise_linear_cost_is_not_lost_in_the_rounding_of_a_remote_limit(p
     net = small([(50, 0)], [(1, 0, pmax, 0)], costs=[curve])
     cost = np.interp(50, curve[4::2], curve[5::2])
     assert pr.solve(net, "cp").lower_bound == pytest.approx(cost, rel=1e-5)
+
+
+def test_a_placeholder_voltage_limit_still_gives_the_proof_its_range():
+    result = pr.solve(edited(named("case14_ieee"), (Bus.VMAX, 3, 9999)), "nf+")
+    assert result.lower_bound == pytest.approx(result.objective, rel=1e-3)

@@ -91,6 +91,14 @@ def test_affine_expressions_are_read_as_cvxpy_evaluates_them(write):
     assert a[:, :6] @ x.value.ravel() + b == pytest.approx(np.ravel(write(x).value))
 
 
+def test_a_power_of_zero_is_one_in_every_entry():
+    x = cvx.Variable(5)
+    a, b = affine_form(
+        cvx.sum(x**0) * cvx.sum(x) + cvx.sum(x + x**0) + 2 * cvx.sum(x**0), {x.id: 0}, 5
+    )
+    assert a[:, :5].toarray().tolist() == [[6] * 5] and b.tolist() == [15]
+
+
 @pytest.mark.parametrize("start", [name for name in RELAXATIONS if name != "cp"])
 def test_any_model_is_a_start_and_has_the_products_of_voltages(start):
     result = pr.solve(NET, lambda net: pr.build(net, start))

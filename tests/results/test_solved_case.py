@@ -54,3 +54,8 @@ def test_a_changed_network_does_not_keep_the_results(tmp_path):
         assert pr.check(source, "cp").feasible
         pr.write_case(pr.read_case(source).with_load_scale(2), tmp_path / "changed.m")
         assert "LAM_P" not in (tmp_path / "changed.m").read_text()
+
+
+def test_a_dispatch_on_a_curve_that_is_not_convex_is_given_with_its_true_cost():
+    result = solved(named("no_branch"), "soc")
+    assert result.objective == pytest.approx(1000) and "costs 1500.00 $/h" in repr(result)

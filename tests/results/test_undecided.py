@@ -53,3 +53,9 @@ def test_a_solve_with_no_answer_says_so_and_what_to_try(model):
 def test_prove_with_no_answer_says_so():
     proof = pr.prove(UNPROVABLE, time_limit=1, jobs=1)
     assert proof.status != "infeasible" and "undecided" in proof.message
+
+
+@pytest.mark.parametrize("limit", [1e15, 1e30])
+def test_remote_reactive_limits_do_not_round_an_output_away(limit):
+    net = edited(named("case14_ieee"), (Gen.QMAX, limit), (Gen.QMIN, -limit))
+    assert pr.check(at_set_points(pr.solve(net, "ac")), "cp", power_flow=True).feasible
