@@ -39,9 +39,9 @@ def require_writable(path: Path) -> None:
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir():
-            raise CaseError(f"cannot write {path}: it is a folder, not a regular file")
+            raise CaseError(f"cannot write {path}: it is a folder, not a regular file; name a file")
         if str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file()):
-            raise CaseError(f"cannot write {path}: it is not a regular file")
+            raise CaseError(f"cannot write {path}: it is not a regular file; name a file")
         _refuse_read_only(target)
         # This is one attempt. On Windows, tempfile would try two billion names in such a folder.
         scratch = _scratch_in(next(filter(Path.exists, target.parents), target.parent))

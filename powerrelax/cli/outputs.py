@@ -39,13 +39,13 @@ def check_outputs(args: Namespace) -> None:
     targets = [Path(os.path.realpath(path)) for path in paths]
     for path, target in zip(paths, targets, strict=True):
         if targets.count(target) > 1:
-            raise CaseError(f"cannot write {path}: two outputs have that name")
+            raise CaseError(f"cannot write {path}: two outputs have that name; rename one")
         if any(target in other.parents for other in targets):
-            raise CaseError(f"cannot write {path}: it is the folder of another output")
+            raise CaseError(f"cannot write {path}: it is the folder of another output; rename one")
         if args.out and path == args.out / SOLVED and args.model != "ac" and not args.repair:
             continue  # a relaxation leaves it as it is if it is the input
         if kind := _as_input(path, args):
-            raise CaseError(f"cannot write {path}: it is the input {kind}")
+            raise CaseError(f"cannot write {path}: it is the input {kind}; choose another name")
         require_writable(path)
 
 

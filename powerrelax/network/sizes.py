@@ -96,6 +96,8 @@ def for_relaxations(net: Network, base_mva: float | None = None) -> Network:
 
 def _without(part: P, where: Mask, **no_limit: float) -> P:
     """The part with some limits replaced, or the part itself if they are absent already."""
+    if not where.any():
+        return part
     changed = {name: np.where(where, no, getattr(part, name)) for name, no in no_limit.items()}
     if all(np.array_equal(array, getattr(part, name)) for name, array in changed.items()):
         return part

@@ -82,6 +82,8 @@ def _angle_prices(net: Network, found: _Multipliers, point: Point) -> Floats:
     """A relaxation limits W to a wedge, whose side moves by ``|W|`` for each radian."""
     branch, prices = net.branch, np.zeros((2, len(net.branch)))
     limits = {"angle_min": branch.angle_min, "angle_max": branch.angle_max}
+    if not limits.keys() & found.program.constraints.keys():
+        return prices
     length = abs(physics.voltage_product(net, point))
     for price, (label, limit) in zip(prices, limits.items(), strict=True):
         if np.isnan(point.vm).all():  # dc limits the angle itself
@@ -96,6 +98,8 @@ def _angle_prices(net: Network, found: _Multipliers, point: Point) -> Floats:
 def _thermal_prices(net: Network, found: _Multipliers, point: Point) -> Floats:
     branch = net.branch
     worth = np.zeros((2, len(branch)))  # of a rating, which is its price times its size
+    if not found.has("p_from", len(branch)):  # the copper plate has no flows
+        return worth
     for at, end in enumerate(("from", "to")):
         for name in (f"p_{end}", f"q_{end}"):  # nf, th and dc limit each flow on its own
             if found.has(name, len(branch)):

@@ -45,6 +45,7 @@ TRUTH: dict[str, bool | None] = {
     **dict.fromkeys(["true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "1"], True),
     **dict.fromkeys(["false", "falsch", "faux", "falso", "onwaar", "0"], False),
 }
+REDO = "restore that line, or delete it and run the study again"
 Row = dict[str, Any]
 
 
@@ -63,7 +64,10 @@ def parse(data: bytes, path: object) -> list[Row]:
     try:
         header, lines, separator = read_table(data, str(path), ["study_format"], comments=False)
     except CaseError:
-        raise CaseError(f"{path} is not a powerrelax study, saved as a CSV file") from None
+        advice = "give the table that powerrelax study wrote, or a new name for a new study"
+        raise CaseError(
+            f"{path} is not a powerrelax study, saved as a CSV file; {advice}"
+        ) from None
     names = [name for name in header if name]  # a spreadsheet may add empty columns
     version = next((number for number, each in VERSIONS.items() if set(each) == set(names)), None)
     if version is None:
@@ -76,7 +80,7 @@ def parse(data: bytes, path: object) -> list[Row]:
     for number, cells in lines:
         places.append(f"{path}, line {number}")
         if len(cells) < len(names) or any(cells[len(names) :]):
-            raise CaseError(f"{places[-1]}: has {len(cells)} cells, not {len(names)}")
+            raise CaseError(f"{places[-1]}: has {len(cells)} cells, not {len(names)}; {REDO}")
         texts.append(dict(zip(names, cells, strict=False)))
     # All numbers are read together, because they show whether the file has decimal commas.
     numeric = [name for name in names if COLUMNS[name] in (int, float)]
@@ -89,7 +93,7 @@ def parse(data: bytes, path: object) -> list[Row]:
         for name, value in zip(numeric, numbers, strict=False):
             row[name] = COLUMNS[name](value) if math.isfinite(value) else None
         if (truth := text["rank_one"].lower()) not in TRUTH:
-            raise CaseError(f"{place}: rank_one must be True or False, not {truth!r}")
+            raise CaseError(f"{place}: rank_one must be True or False, not {truth!r}; {REDO}")
         row["rank_one"] = TRUTH[truth]
         if row["study_format"] != version:
             raise CaseError(

@@ -59,18 +59,18 @@ def select(
     options = {name: value for name, value in options.items() if value}
     costs = Path(options.pop("costs")) if "costs" in options else None
     if costs and not costs.is_file():
-        raise CaseError(f"{costs}: there is no such file of costs")
+        raise CaseError(f"{costs}: there is no such file of costs; check the path")
     changes: dict[str, Any] = {"options": options, "costs": costs}
     if costs or options.get("flow_limit") == "current":
         changes["reference_cost"] = None  # PGLib's published cost is that of another problem
     for spec in specs:
         matches = _expand(spec, home.resolve())
         if not matches:
-            raise CaseError(f"{spec}: matches no case file and no PGLib case")
+            raise CaseError(f"{spec}: matches no case file and no PGLib case; check its spelling")
         found |= {case_file.label: replace(case_file, **changes) for case_file in matches}
     case_files = [each for each in found.values() if max_buses is None or each.size() <= max_buses]
     if not case_files:
-        raise CaseError(f"every case has more than {max_buses} buses")
+        raise CaseError(f"every case has more than {max_buses} buses; raise --max-buses")
     return case_files
 
 

@@ -30,7 +30,7 @@ def read_rows(path: str | os.PathLike[str]) -> list[Row]:
     try:
         return parse(Path(path).read_bytes(), path)
     except OSError as error:
-        raise CaseError(f"cannot read {path}: {error.strerror}") from None
+        raise CaseError(f"cannot read {path}: {error.strerror}; check the path") from None
 
 
 def latest(rows: list[Row]) -> dict[tuple[str, str], Row]:
@@ -74,7 +74,7 @@ def append(path: Path, rows: Iterable[Row] = ()) -> None:
                 file.flush()
                 os.fsync(file.fileno())
     except OSError as error:
-        raise CaseError(f"cannot write {path}: {error.strerror}") from None
+        raise CaseError(f"cannot write {path}: {error.strerror}; choose another --out") from None
 
 
 @contextmanager
