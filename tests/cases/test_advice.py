@@ -1,17 +1,16 @@
 """Every refusal of a file names its place and its cause, and then says what to do next."""
 
 import ast
-import os
 import random
 import re
 from pathlib import Path
 
 import pytest
+from networks import SCALE
 
 import powerrelax as pr
 from powerrelax.errors import CaseError
 
-SCALE = int(os.environ.get("POWERRELAX_SCALE", "1"))
 PACKAGE, DATA = Path(pr.__file__).parent, Path(__file__).parents[1] / "data"
 # The functions that raise CaseError by themselves, as they refuse an argument and not a file.
 ABOUT_ARGUMENTS = {
@@ -28,7 +27,7 @@ ADVICE = re.compile(
 
 
 def test_readers_refuse_a_file_only_through_the_function_that_requires_advice():
-    files = [path for path in PACKAGE.glob("cases/**/*.py") if path.parent.name != "pandapower"]
+    files = [path for path in PACKAGE.glob("cases/**/*.py") if path.name != "json_file.py"]
     files += [PACKAGE / "network" / name for name in ("cost_table.py", "network.py")]
     found = {}
     for path in files:

@@ -29,6 +29,7 @@ from powerrelax.cases.pandapower.user_tables import (
     likely_faults,
     refuse_empty_powers,
 )
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.voltages import VoltageLimits
 from powerrelax.errors import CaseError
 
@@ -88,8 +89,8 @@ def _require_pandapower(place: str) -> None:
         if release(installed) >= release(OLDEST):
             return
         cause = f"but {installed} is installed"
-    raise CaseError(
-        f"{place}: reading this needs pandapower {OLDEST} or later, {cause}; run: {_UPGRADE}"
+    raise refusal(
+        place, f"reading this needs pandapower {OLDEST} or later, {cause}", f"run: {_UPGRADE}"
     )
 
 
@@ -111,9 +112,7 @@ def _guarded(source: Mapping[str, Any], place: str) -> Iterator[None]:
         )
         with suppress(Exception):  # the tables may be too damaged to search
             advice = next(likely_faults(source, cause), advice)
-        raise CaseError(
-            f"{place}: pandapower cannot pose this network ({cause}); {advice}"
-        ) from None
+        raise refusal(place, f"pandapower cannot pose this network ({cause})", advice) from None
     finally:
         logging.disable(before)
 

@@ -16,7 +16,7 @@ from powerrelax.cases.pandapower import costs
 from powerrelax.cases.pandapower.costs import CONSTANT, LINEAR, Pieces
 from powerrelax.cases.pandapower.ppc import NO_POWER_LIMIT
 from powerrelax.cases.pandapower.user_tables import DISPATCHABLE, Net, named
-from powerrelax.errors import CaseError
+from powerrelax.cases.refusal import refusal
 from powerrelax.wording import listed
 
 # The elements whose power is positive where they consume it, so that it is minus their output.
@@ -42,7 +42,7 @@ def with_costs(stated: Net, case: Case, place: str) -> Case:
         cost[row] = _curve(curve.points, curve.et in CONSUMERS, f"{place}: pwl_cost {index}")
         if 4 * count * len(cost[row]) > limits.TABLE_VALUES:
             cause = f"the costs are over the limit of {limits.TABLE_VALUES:,} values"
-            raise CaseError(f"{place}: pwl_cost {index}: {cause}; give it fewer segments")
+            raise refusal(place, f"pwl_cost {index}: {cause}", "give it fewer segments")
         if (abs(ranges[row]) == NO_POWER_LIMIT).all() and not costs.is_convex(cost[row][[0, -1]]):
             cost[row] = costs.highest(cost[row])
             endless.append(index)
@@ -80,9 +80,11 @@ def _refuse_repeats(poly: pd.DataFrame, pwl: pd.DataFrame, place: str) -> None:
         for cost in table.itertuples():
             for is_reactive in [cost.power_type == "q"] if table is pwl else [False, True]:
                 if (cost.row, is_reactive) in seen:
-                    raise CaseError(
-                        f"{place}: {cost.et} {cost.element} has two costs, "
-                        f"{seen[cost.row, is_reactive]} and {key} {cost.Index}; keep one of them"
+                    raise refusal(
+                        place,
+                        f"{cost.et} {cost.element} has two costs, {seen[cost.row, is_reactive]} "
+                        f"and {key} {cost.Index}",
+                        "keep one of them",
                     )
                 seen[cost.row, is_reactive] = f"{key} {cost.Index}"
 
@@ -112,8 +114,8 @@ def _terms(poly: pd.DataFrame, columns: list[str], place: str) -> Table:
     terms = poly[columns].astype(float).fillna({columns[CONSTANT]: 0}).to_numpy(copy=True)
     if len(wrong := np.argwhere(~np.isfinite(terms))):
         row, column = wrong[0]
-        cause = f"{columns[column]} is not a finite number; give one, or 0 for no such cost"
-        raise CaseError(f"{place}: poly_cost {poly.index[row]}: {cause}")
+        cause = f"poly_cost {poly.index[row]}: {columns[column]} is not a finite number"
+        raise refusal(place, cause, "give one, or 0 for no such cost")
     mirrored = _mirrored(poly, columns).to_numpy()
     terms[mirrored, LINEAR] *= -1
     terms[mirrored & (terms[:, 0] < 0)] *= [-1, 1, -1]  # see _concave
@@ -139,14 +141,16 @@ def _curve(points: Any, is_consumed: bool, place: str) -> Pieces:
     except (ValueError, TypeError, IndexError):
         width = np.array([np.nan])
     if not (np.isfinite(width).all() and np.isfinite(price).all()):
-        raise CaseError(
-            f"{place}: its points are not segments of three finite numbers; write them as "
-            "[[start, end, price], ...]"
+        raise refusal(
+            place,
+            "its points are not segments of three finite numbers",
+            "write them as [[start, end, price], ...]",
         )
     if (start[1:] != end[:-1]).any() or (width[1:].min() < 0 < width[1:].max()):
-        raise CaseError(
-            f"{place}: its segments leave a gap or overlap; list them in rising order, and let "
-            "each start where the one before it ends"
+        raise refusal(
+            place,
+            "its segments leave a gap or overlap",
+            "list them in rising order, and let each start where the one before it ends",
         )
     x, y = np.array([start[0], *end]), np.cumsum(width * [price[0], *price])
     lines = costs.lines_through(x, y)[:: 1 if x[0] < x[-1] else -1]

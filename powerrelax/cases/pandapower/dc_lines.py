@@ -10,8 +10,8 @@ import numpy as np
 
 from powerrelax.cases.case import ISOLATED, REFERENCE, Bus, Case, DcLine, Gen, Omission, Table
 from powerrelax.cases.pandapower.costs import added, pieces_of, substituted, table_of
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.tables import omitted
-from powerrelax.errors import CaseError
 
 _FROM_END = [DcLine.QF, DcLine.VF, DcLine.QMINF, DcLine.QMAXF]
 _TO_END = [DcLine.QT, DcLine.VT, DcLine.QMINT, DcLine.QMAXT]
@@ -42,10 +42,11 @@ def joined(case: Case, losses: Table, place: str) -> Case:
         low = max(-gen[start, Gen.PMAX], gain * gen[end, Gen.PMIN] + fixed)
         high = min(-gen[start, Gen.PMIN], gain * gen[end, Gen.PMAX] + fixed)
         if low > high:
-            raise CaseError(
-                f"{place}: dcline {label.id}: no flow fits its limits and its losses, of which "
-                f"runopp takes the fixed part for loss_mw times sn_mva, {fixed:g} MW; raise its "
-                "max_p_mw, or divide its loss_mw by sn_mva"
+            raise refusal(
+                place,
+                f"dcline {label.id}: no flow fits its limits and its losses, of which runopp "
+                f"takes the fixed part for loss_mw times sn_mva, {fixed:g} MW",
+                "raise its max_p_mw, or divide its loss_mw by sn_mva",
             )
         # MATPOWER puts a negative limit on the to end.
         line[[DcLine.PMIN, DcLine.PMAX]] = [

@@ -13,10 +13,10 @@ import numpy as np
 from powerrelax.cases.case import POLYNOMIAL, REFERENCE, Branch, Bus, Case, Gen, Omission
 from powerrelax.cases.checks import Origin, check
 from powerrelax.cases.pandapower import costs, dc_lines, ppc
+from powerrelax.cases.refusal import refusal
 from powerrelax.cases.tables import numbers, to_case
 from powerrelax.cases.unmodelled import shared_references, unused
 from powerrelax.cases.voltages import VoltageLimits
-from powerrelax.errors import CaseError
 
 _LOAD_SHARES = [13, 14, 16, 17]  # the bus columns for loads of constant current and impedance
 _MARGIN = 1e-10  # by which an export widens each limit
@@ -35,9 +35,10 @@ def from_export(
     columns = {key: numbers(fields[key], key, origin).ravel() for key in present}
     for key, column in columns.items():
         if len(column) != len(case.branch) or not np.isfinite(column).all():
-            raise CaseError(
-                f"{origin(key, 0)}: {key} must have one finite number for each branch; export the "
-                "network again, or pass the network itself"
+            raise refusal(
+                origin(key, 0),
+                f"{key} must have one finite number for each branch",
+                "export the network again, or pass the network itself",
             )
 
     others = {key: value for key, value in fields.items() if key not in ("internal", *columns)}

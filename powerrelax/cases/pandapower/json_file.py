@@ -14,6 +14,7 @@ import pandas as pd
 
 from powerrelax.cases import limits
 from powerrelax.cases.pandapower.user_tables import TAKE_A_PART
+from powerrelax.cases.refusal import refusal
 from powerrelax.errors import CaseError
 
 _PLAIN_TYPE = re.compile(r"bool(ean)?|(u?int|U?Int|float|Float)(8|16|32|64)")
@@ -24,18 +25,16 @@ _SAVE_AGAIN = "get an intact copy, or save the network again with pandapower.to_
 def tables_of(text: str, file: str) -> dict[str, Any]:
     """The network's tables and settings."""
     if text.count(",") + text.count("[") + text.count("{") > limits.TABLE_VALUES:
-        raise CaseError(
-            f"{file}: is over the limit of {limits.TABLE_VALUES:,} values; {TAKE_A_PART}"
-        )
+        raise refusal(file, f"is over the limit of {limits.TABLE_VALUES:,} values", TAKE_A_PART)
     net = _parsed(text, file)
     if isinstance(net, dict) and net.get("_class") == "pandapowerNet":
         net = _content(net, file)
     if not isinstance(net, dict) or "bus" not in net:
-        raise CaseError(
-            f"{file}: this JSON file holds no network; save a whole one with pandapower.to_json"
+        raise refusal(
+            file, "this JSON file holds no network", "save a whole one with pandapower.to_json"
         )
     if _class(net["bus"]) != "DataFrame":
-        raise CaseError(f"{file}: its bus table is not as pandapower 2 or 3 saves it; {_RESAVE}")
+        raise refusal(file, "its bus table is not as pandapower 2 or 3 saves it", _RESAVE)
     tables = {}
     for key, value in net.items():
         place = f"{file}: table {key[:40]!a}"
@@ -63,7 +62,7 @@ def _parsed(text: str, place: str) -> Any:
         ) from None
     except (RecursionError, ValueError):
         cause = "is nested too deeply, or has too long a number"
-        raise CaseError(f"{place}: {cause}; {_SAVE_AGAIN}") from None
+        raise refusal(place, cause, _SAVE_AGAIN) from None
 
 
 def _content(wrapped: dict[str, Any], place: str) -> Any:
@@ -105,7 +104,7 @@ def _column(values: list[Any], kind: Any, place: str) -> pd.Series:
 def _plain(value: Any, place: str, depth: int = 0) -> Any:
     """Numbers, text, lists and interpolated curves. Any other object is an error if it is used."""
     if depth > limits.NESTING:
-        raise CaseError(f"{place}: is nested more than {limits.NESTING} deep; {_RESAVE}")
+        raise refusal(place, f"is nested more than {limits.NESTING} deep", _RESAVE)
     inner = partial(_plain, place=place, depth=depth + 1)
     if isinstance(value, list):
         return [inner(each) for each in value]

@@ -13,7 +13,7 @@ import pandas as pd
 
 from powerrelax.cases import limits
 from powerrelax.cases.case import Omission
-from powerrelax.errors import CaseError
+from powerrelax.cases.refusal import refusal
 from powerrelax.wording import listed
 
 Net = Any  # a pandapowerNet
@@ -45,12 +45,12 @@ def checked_copy(source: Mapping[str, Any], place: str) -> Net:
     tables = {k: v for k, v in source.items() if isinstance(v, pd.DataFrame) and k[:1] != "_"}
     for key in MODELLED:
         if key in source and key not in tables:
-            raise CaseError(f"{place}: {key} is not a table; make it a DataFrame, or delete it")
+            raise refusal(place, f"{key} is not a table", "make it a DataFrame, or delete it")
     if sum(len(tables.get(key, ())) for key in MODELLED) > limits.TABLE_ROWS:
-        raise CaseError(f"{place}: is over the limit of {limits.TABLE_ROWS:,} rows; {TAKE_A_PART}")
+        raise refusal(place, f"is over the limit of {limits.TABLE_ROWS:,} rows", TAKE_A_PART)
     if len(tables.get("piecewise_linear_cost", ())):
         cause = "pandapower cannot convert piecewise_linear_cost, the costs of its version 1"
-        raise CaseError(f"{place}: {cause}; empty it, and state them with create_pwl_cost")
+        raise refusal(place, cause, "empty it, and state them with create_pwl_cost")
     for key, table in tables.items():
         if "characteristic" in key:  # its cells may be the user's own objects
             net[key] = table.map(deepcopy).astype(table.dtypes)
@@ -61,9 +61,10 @@ def checked_copy(source: Mapping[str, Any], place: str) -> Net:
     convert_format(net)
     _check_indices(net, place)
     if not slack_buses(net).isin(net.bus.index[net.bus.in_service]).any():
-        raise CaseError(
-            f"{place}: no ext_grid or slack generator is in service at a bus that is in service; "
-            "switch one on, add an ext_grid, or give a gen slack=True"
+        raise refusal(
+            place,
+            "no ext_grid or slack generator is in service at a bus that is in service",
+            "switch one on, add an ext_grid, or give a gen slack=True",
         )
     return net
 
@@ -101,7 +102,7 @@ def _make_types_plain(net: Net, place: str) -> None:
             if len(wrong := given[given.notna() & ~given.isin([True, False])]):
                 index, value = next(iter(wrong.items()))
                 cause = f"{column} must be True or False, not {str(value)[:40]!a}"
-                raise CaseError(f"{place}: {key} {index}: {cause}; correct that cell")
+                raise refusal(place, f"{key} {index}: {cause}", "correct that cell")
             default = column in TRUE_IF_EMPTY or (key, column) == ("gen", "controllable")
             table[column] = given.where(given.notna(), default).astype(bool)
 
@@ -111,24 +112,24 @@ def _check_indices(net: Net, place: str) -> None:
     for key in MODELLED:
         table = net[key]
         if repeated := table.index[table.index.duplicated()].tolist():
-            raise CaseError(
-                f"{place}: {key} {repeated[0]} is repeated; give each row its own index"
-            )
+            raise refusal(place, f"{key} {repeated[0]} is repeated", "give each row its own index")
         ends = {c: table[c] for c in table if re.fullmatch("((from|to|[hml]v)_)?bus", str(c))}
         if key == "switch":
             ends["element"] = table.element[table.et == "b"]
         for column, buses in ends.items():
             if len(unknown := buses[~buses.isin(net.bus.index)]):
                 index, bus = next(iter(unknown.items()))
-                raise CaseError(
-                    f"{place}: {key} {index}: unknown bus {bus} in {column}; give an index of the "
-                    f"bus table, or drop this {key}"
+                raise refusal(
+                    place,
+                    f"{key} {index}: unknown bus {bus} in {column}",
+                    f"give an index of the bus table, or drop this {key}",
                 )
         looked_up = key in ("bus", "gen", "ext_grid") or np.any(table.get("controllable"))
         if looked_up and not table.index.to_series().between(0, limits.TABLE_VALUES).all():
-            raise CaseError(
-                f"{place}: the indices of {key} must be from 0 to {limits.TABLE_VALUES:,}; "
-                "renumber them with pandapower.toolbox.create_continuous_elements_index"
+            raise refusal(
+                place,
+                f"the indices of {key} must be from 0 to {limits.TABLE_VALUES:,}",
+                "renumber them with pandapower.toolbox.create_continuous_elements_index",
             )
 
 
@@ -138,8 +139,8 @@ def refuse_empty_powers(net: Net, buses: np.ndarray, place: str) -> None:
         cells = net[key][net[key].bus.isin(buses)].filter(regex="^([pq][sz]?_m|scaling$|step$)")
         if len(empty := np.argwhere(cells.isna())):
             row, column = empty[0]
-            cause = f"{cells.columns[column]} is NaN; give it a number, or drop this {key}"
-            raise CaseError(f"{place}: {key} {cells.index[row]}: {cause}")
+            cause = f"{key} {cells.index[row]}: {cells.columns[column]} is NaN"
+            raise refusal(place, cause, f"give it a number, or drop this {key}")
 
 
 def likely_faults(source: Mapping[str, Any], failure: str) -> Iterator[str]:
