@@ -296,12 +296,9 @@ def rewritten(net, seed):
     tables = {name: getattr(case, name)[rows] for name, rows in order.items()}
     for name, columns in {"bus": [0], "gen": [0], "branch": [0, 1], "dcline": [0, 1]}.items():
         tables[name][:, columns] = number(tables[name][:, columns])
-    tables["branch"][:, [Branch.R, Branch.X, Branch.B]] *= factor, factor, 1 / factor
     for name, (owner, _) in OPTIONAL.items():
         if len(values := getattr(case, name)):
-            tables[name] = values[order[owner]] / (
-                factor if name in ("branch_g", "end_shunts") else 1
-            )
+            tables[name] = values[order[owner]]
     if isinstance(case.flow_limit, tuple):
         tables["flow_limit"] = tuple(case.flow_limit[k] for k in order["branch"])
     for name, owner in [("gencost", "gen"), ("dclinecost", "dcline")]:
@@ -310,7 +307,7 @@ def rewritten(net, seed):
             tables[name] = np.vstack(
                 [part[order[owner]] for part in np.split(table, len(table) // count)]
             )
-    return read(replace(case, base_mva=float(case.base_mva * factor), **tables))
+    return rebased(read(replace(case, **tables)), case.base_mva * factor)
 
 
 def dearer(net, factor):

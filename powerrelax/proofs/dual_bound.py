@@ -30,8 +30,10 @@ class DualBound:
         A bound above every possible cost shows that too, unless the last digits of the data could
         undo it. It is then lowered to that cost.
         """
+        if self.try_infeasible and proves_infeasible(self.program, self.z):
+            return math.inf
         bound, highest = certified_bound(self.program, self.z), highest_cost(self.program)
-        if (self.try_infeasible or bound > highest) and proves_infeasible(self.program, self.z):
+        if bound > highest and not self.try_infeasible and proves_infeasible(self.program, self.z):
             return math.inf
         return min(bound, highest)
 

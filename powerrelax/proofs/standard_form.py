@@ -21,6 +21,7 @@ from powerrelax.models import Origin
 from powerrelax.models.boxes import Boxed
 from powerrelax.models.roles import role_of, with_role
 from powerrelax.models.shared import Model
+from powerrelax.proofs.expressions import POWER
 from powerrelax.wording import listed
 
 CONES = Equality, Inequality, NonNeg, NonPos, Zero, SOC, PSD
@@ -126,7 +127,7 @@ def _with_squares_alone(node: Any, added: list[cvx.Constraint]) -> Any:
         return node
     if kind == "quad_over_lin" and node.args[1].is_constant() and node.size == 1:  # sum_squares
         return _with_squares_alone(cvx.sum(node.args[0] ** 2) / node.args[1], added)
-    if kind in ("Power", "PowerApprox") and node.p.value == 2:
+    if kind in POWER and node.p.value == 2:
         (base,) = node.args
         return node if type(base) is Boxed else node.copy([_variable_for(base, added)])
     if node.is_atom_affine():

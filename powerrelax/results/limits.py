@@ -83,7 +83,7 @@ def binding_table(
     rows = []
     for key in sorted(binding, key=lambda key: list(LIMITS).index(key[1])):
         for k, (*columns, text) in _described(net, key, binding[key]):
-            is_beyond = beyond and key in beyond and beyond[key][k]
+            is_beyond = beyond and beyond[key][k]
             rows.append((*columns, f"{text}, which this point exceeds" if is_beyond else text))
     return pd.DataFrame(rows, columns=COLUMNS)
 

@@ -58,13 +58,14 @@ def posed(
         )
         spec = earlier.steps[-1].model if earlier else ModelSpec(model, choose(working, model))
         program = program_of(build_with(working, spec.name, spec.choices))
-        return replace(_named(net, working, spec, program), asked_for=model)
+        return _named(net, working, spec, program, asked_for=model)
     found = _custom(model, earlier)
     if model.own_cost:
         warning = f"{model.name} changes the cost, so its bound is not one on the network's cost"
         warnings.warn(warning, CaseWarning, stacklevel=4)
-    said = {"model": model.name, "model_caveat": model.caveat, "own_cost": model.own_cost}
-    result = replace(found.result, **said)  # type: ignore[arg-type]
+    result = replace(
+        found.result, model=model.name, model_caveat=model.caveat, own_cost=model.own_cost
+    )
     return replace(found, result=result, spec=replace(found.spec, name=model.name))
 
 
@@ -74,7 +75,7 @@ def _custom(model: CustomModel, earlier: Certificate | None) -> Posed:
     if origin and model.is_unchanged:
         if earlier is None and for_relaxations(net) is net:  # it has built just what is needed
             spec = ModelSpec(origin.name, origin.choices)
-            return _named(net, net, spec, program_of(origin.model))
+            return _named(net, net, spec, program_of(origin.model), asked_for=origin.name)
         if earlier and (named := model.as_named(earlier)):
             return posed(net, origin.name, earlier.with_model(named))
         return posed(net, origin.name)
@@ -83,8 +84,10 @@ def _custom(model: CustomModel, earlier: Certificate | None) -> Posed:
     return Posed(result, about, ModelSpec(model.name), model.program, custom=model)
 
 
-def _named(net: Network, working: Network, spec: ModelSpec, program: Program) -> Posed:
+def _named(
+    net: Network, working: Network, spec: ModelSpec, program: Program, *, asked_for: str
+) -> Posed:
     about = MODELS[spec.name]
     widened = int(net.branch.negative.sum()) if about.flows_freely else 0
     result = Result(net, spec.name, "none", "bounded", no_solution(working))
-    return Posed(replace(result, widened_branches=widened), about, spec, program, spec.name)
+    return Posed(replace(result, widened_branches=widened), about, spec, program, asked_for)

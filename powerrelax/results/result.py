@@ -234,8 +234,7 @@ class Result:
         net, point = self._solution.net, self._solution.point
         if self.model == "ac":
             return binding_table(net, with_set_points(net, touched(net, point), idle_too=True))
-        priced = self._solution.priced if self._solution.limit_prices else {}
-        beyond = exceeded(net, point)
+        priced, beyond = self._solution.priced, exceeded(net, point)
         return binding_table(
             net, {key: priced.get(key, False) | beyond[key] for key in beyond}, beyond
         )

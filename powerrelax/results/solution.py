@@ -52,6 +52,8 @@ class Solution:
 
         A rating can also have a price through a cut on the current. That alone does not count.
         """
+        if not self.limit_prices:
+            return {}
         masks = {key: price > 0 for key, price in over_ends(self.limit_prices).items()}
         is_full = touched(self.net, self.point)["branch", "thermal"]
         masks["branch", "thermal"] &= is_full | self.net.branch.limits_current
@@ -60,7 +62,7 @@ class Solution:
     def dispatch(self, net: Network) -> Point | None:
         """The AC point with a relaxed point's voltages and outputs, if it passes a check on net."""
         net, point = on_base(net, self.net.base_mva), self.point
-        if np.isnan([*point.vm, *point.pg, *point.qg]).any():
+        if np.isnan(np.concatenate([point.vm, point.pg, point.qg])).any():
             return None
         fitted = starts.rotated(net, starts.relaxed(net, point))
         through = np.nan_to_num(physics.series_power(net, point))[net.branch.zero_impedance]

@@ -25,7 +25,8 @@ class Record:
 
     def __init__(self, net: Network, gap: float, time_limit: float, progress: bool | None):
         # Both are on the working base. Dispatches need every limit, and relaxations do not.
-        self.exact, self.net = on_base(net), for_relaxations(net)
+        self.exact = on_base(net)
+        self.net = for_relaxations(self.exact, self.exact.base_mva)
         self.gap_percent, self.time_limit = gap, time_limit
         self.small_cost = small_cost(net)
         self.began = time.monotonic()

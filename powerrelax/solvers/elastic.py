@@ -58,10 +58,9 @@ def _elastic(
     kept = ~program.rows_for(unused)
     loads = np.array([net.bus.pd, net.bus.qd] if reactive else [net.bus.pd])
     elastic = _with_slack(program.keeping(kept).without_cost(), loads.ravel())
-    exchange = exchanged(elastic) if program.power_unit != 1 else None
+    exchange = exchanged(elastic)
     tuning = tunings.STRONG[program.strengthening][0] if program.strengthening else tunings.PLAIN
-    found = run_clarabel(exchange.program if exchange else elastic, settings, **tuning)
-    found = exchange.back(found) if exchange else found
+    found = exchange.back(run_clarabel(exchange.program, settings, **tuning))
     if found.termination != "solved":
         return None
     x, slack = np.split(found.x, [len(program.linear)])

@@ -4,7 +4,6 @@ Some of them call functions that we do not know, whose results must then never b
 POWERRELAX_SCALE=100 tries 100 times as many; add ``-s`` to see the counts.
 """
 
-import os
 import random
 import re
 import shutil
@@ -13,13 +12,13 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from networks import SCALE
 
 from powerrelax.cases.matpower.matlab import interpret
 from powerrelax.errors import CaseError
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
 
-SCALE = int(os.environ.get("POWERRELAX_SCALE", "1"))
 # Divisors are powers of two, so that rounding decides no comparison.
 # In these forms, each capital letter stands for a random expression: S for a single number, R for
 # a row of three, C for a column of three, M for a square of nine, and I for an index up to three.

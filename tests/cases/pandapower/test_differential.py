@@ -4,7 +4,6 @@ POWERRELAX_SCALE=100 tries 100 times as many networks, as in tests/test_differen
 run prints its counts.
 """
 
-import os
 import re
 from collections import Counter
 
@@ -12,12 +11,11 @@ import numpy as np
 import pandapower as pp
 import pytest
 import random_pandapower as random
+from networks import SCALE
 
 import powerrelax as pr
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-SCALE = int(os.environ.get("POWERRELAX_SCALE", "1"))
 
 
 def runs(net):

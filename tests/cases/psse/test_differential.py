@@ -5,10 +5,9 @@ file with other loads, and then scaled to the reference's. POWERRELAX_SCALE=100 
 many; add ``-s`` to see the count.
 """
 
-import os
-
 import numpy as np
 import pytest
+from networks import SCALE
 from raw_files import BASE, KV, THREE, TWO, RawFile, meshed
 from scipy.optimize import minimize
 
@@ -18,7 +17,6 @@ from powerrelax.models import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-SCALE = int(os.environ.get("POWERRELAX_SCALE", "1"))
 RELAXATIONS = [name for name, about in MODELS.items() if about.is_relaxation]
 SIZE, GENERATORS = len(KV), [0, 3]
 VMIN, VMAX = 0.94, 1.06

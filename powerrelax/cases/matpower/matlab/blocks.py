@@ -38,6 +38,10 @@ class Blocks(Statements):
                 if self.word not in (*STATEMENT_ENDS, *_BLOCK_ENDS):
                     raise self.unexpected("the end of the statement")
 
+    def pass_gaps(self) -> None:
+        while self.accept("\n", ";", ","):
+            pass
+
     def statement(self) -> None:
         start = self.start
         if self.word in ("break", "continue", "return"):
@@ -47,8 +51,7 @@ class Blocks(Statements):
             self.branches(self.condition, "elseif", "else")
         elif self.accept("switch"):
             value = self.expression()
-            while self.accept("\n", ";", ","):
-                pass
+            self.pass_gaps()
             self.branches(partial(self.matches, value), "case", "otherwise")
         elif self.accept("for", "parfor"):
             self.for_loop()

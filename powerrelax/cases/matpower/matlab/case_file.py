@@ -47,10 +47,6 @@ class _CaseFile(Blocks):
         cause = f"the function never fills the struct '{outputs[0]}' that it returns"
         raise first_unknown([first]) or MatlabError(cause, 0, "give both the same name")
 
-    def pass_gaps(self) -> None:
-        while self.accept("\n", ";", ","):
-            pass
-
     def header(self) -> tuple[list[str], list[str]]:
         """The names of a function's outputs and of its parameters."""
         self.statement_start = self.start
