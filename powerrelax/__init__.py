@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from powerrelax.cases import write_case
     from powerrelax.models import build
     from powerrelax.network import Network, read_case
+    from powerrelax.network.outages import security_constrained
+    from powerrelax.network.periods import multi_period
     from powerrelax.plots import plot_bounds, plot_network, plot_progress
     from powerrelax.proofs.verification import verify
     from powerrelax.results import Result, check, compare, solve
@@ -29,12 +31,14 @@ __all__ = [
     "build",
     "check",
     "compare",
+    "multi_period",
     "plot_bounds",
     "plot_network",
     "plot_progress",
     "prove",
     "read_case",
     "read_study",
+    "security_constrained",
     "solve",
     "verify",
     "write_case",
@@ -44,6 +48,8 @@ __all__ = [
 _HOMES = {
     "cases": ("write_case",),
     "network": ("Network", "read_case"),
+    "network.outages": ("security_constrained",),
+    "network.periods": ("multi_period",),
     "models": ("build",),
     "proofs.verification": ("verify",),
     "results": ("Result", "check", "compare", "solve"),

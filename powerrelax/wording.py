@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+INTACT = "intact"  # the name of the copy of a network that has no outage
+
 
 def gap_percent(cost: float | None, bound: float | None, small_cost: float = 0) -> float | None:
     """The optimality gap as the paper defines it: cost less bound, as a percentage of the cost.
@@ -60,6 +62,13 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     """The first few items, separated by commas, and how many more there are."""
     names = [str(item) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def in_copy(level: object, name: object) -> str:
+    """The words that place a part in a period or an outage, with a space before them."""
+    if level == "period":
+        return f" in period {name}"
+    return " in the intact network" if name == INTACT else f" after the loss of {name}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -3,10 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from powerrelax.cases.constraints import Constraints, Kind, Row
+from powerrelax.wording import in_copy
 
 Table = NDArray[np.float64]
 
@@ -29,6 +33,14 @@ Cost = IntEnum("Cost", "MODEL STARTUP SHUTDOWN NCOST FIRST", start=0)
 VaryingLoad = IntEnum("VaryingLoad", "IP IQ YP YQ", start=0)
 EndShunt = IntEnum("EndShunt", "G_FROM B_FROM G_TO B_TO", start=0)
 
+# The columns of each table that hold the numbers of buses.
+BUS_COLUMNS: dict[str, list[int]] = {
+    "bus": [Bus.ID],
+    "gen": [Gen.BUS],
+    "branch": [Branch.FROM, Branch.TO],
+    "dcline": [DcLine.FROM, DcLine.TO],
+}
+
 # The columns that MATPOWER adds to the tables of a solved case.
 RESULT_COLUMNS = {
     "bus": "LAM_P LAM_Q MU_VMAX MU_VMIN",
@@ -45,6 +57,7 @@ OPTIONAL: dict[str, tuple[str, float | tuple[float, ...]]] = {
     "end_ratings": ("branch", (1, 1)),
     "varying_load": ("bus", (0, 0, 0, 0)),
     "non_load": ("bus", (0, 0)),
+    "couplings": ("gen", (0, 0, 0)),
 }
 
 REFERENCE, ISOLATED = 3, 4  # bus types
@@ -73,6 +86,18 @@ class Label(NamedTuple):
     name: str = ""
 
 
+class Copies(NamedTuple):
+    """How a case is made up of copies of one network, which are its periods or its outages.
+
+    In the copy at position k, every bus has its own number plus k times the ``stride``.
+    """
+
+    level: Literal["period", "outage"]
+    names: tuple[int | str, ...]
+    stride: int
+    hours: float = 1.0  # for which each copy's cost is paid
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """The tables of a network, with exactly the columns named above. A missing table has no rows.
@@ -94,6 +119,11 @@ class Case:
             infinite factor leaves that end without a rating.
         non_load: The part of each bus's PD and QD that is not load, such as fixed generation
             (which is negative here). Scaling the load leaves it as it is.
+        couplings: For each generator, 1 or 0 for whether these tie its reactive output to its
+            active one: the upper line of its capability curve, the lower line, and the power
+            factor of a dispatchable load.
+        constraints: Other linear constraints on the generators' outputs.
+        copies: The periods or the outages, if there are any.
         has_costs: False if the source has no costs, although ``gencost`` has rows that put a price
             of 1 on every MW.
         filled_voltage_limits: The lowest and highest voltage that the user gave, if any bus took
@@ -122,6 +152,9 @@ class Case:
     has_costs: bool = True
     filled_voltage_limits: tuple[float, float] | None = None
     results: Mapping[str, Table] = field(default_factory=dict)
+    couplings: Table = field(default_factory=lambda: np.empty((0, 3)))
+    constraints: Constraints = field(default_factory=Constraints)
+    copies: Copies | None = None
 
     @property
     def is_priced(self) -> bool:
@@ -132,6 +165,65 @@ class Case:
     def rates_current(self) -> NDArray[np.bool_]:
         """For each branch, whether its rating limits current and not apparent power."""
         return np.broadcast_to(np.array(self.flow_limit, str) == "current", len(self.branch))
+
+    @property
+    def copy_count(self) -> int:
+        return len(self.copies.names) if self.copies else 1
+
+    @property
+    def hours(self) -> float:
+        """The length of each period, or 1 if there are no periods."""
+        return self.copies.hours if self.copies else 1.0
+
+    @property
+    def has_periods(self) -> bool:
+        return self.copies is not None and self.copies.level == "period"
+
+    def copy_of(self, table: str) -> NDArray[np.intp]:
+        """For each row of a table, the position of its copy. Its first column is a bus."""
+        ids = getattr(self, table)[:, 0]
+        return (ids // self.copies.stride if self.copies else 0 * ids).astype(np.intp)
+
+    def has_cost(self, table: str) -> NDArray[np.bool_]:
+        """For each row of a table, whether its cost counts, which it does not after an outage."""
+        return (self.copy_of(table) == 0) | self.has_periods
+
+    def copy_name(self, table: str, row: int) -> int | str:
+        """The period or the outage of a row."""
+        assert self.copies
+        return self.copies.names[int(getattr(self, table)[row, 0] // self.copies.stride)]
+
+    def where(self, table: str, row: int) -> str:
+        """Words for that, such as " in period 5". They are empty if there are no copies."""
+        return in_copy(self.copies.level, self.copy_name(table, row)) if self.copies else ""
+
+    def bus_numbers(self, ids: ArrayLike) -> NDArray[np.int64]:
+        """The numbers that these buses have within their copies."""
+        numbers = np.asarray(ids).astype(np.int64)
+        return numbers % self.copies.stride if self.copies else numbers
+
+    @cached_property
+    def numbers(self) -> dict[str, NDArray[np.int64]]:
+        """By table, each bus's number and each other part's row within its copy, from 1."""
+        numbers = {"bus": self.bus_numbers(self.bus[:, Bus.ID])}
+        for table in ("gen", "branch", "dcline"):
+            copy = self.copy_of(table)
+            copy[list(self.battery_names) if table == "gen" else []] = -1  # they are not counted
+            order = np.argsort(copy, kind="stable")
+            numbers[table] = np.empty(len(copy), np.int64)
+            first = np.searchsorted(copy[order], copy[order])
+            numbers[table][order] = np.arange(len(copy)) - first + 1
+        return numbers
+
+    @cached_property
+    def battery_names(self) -> dict[int, int | str]:
+        """The name of the battery, by the row of each generator that is one of its two halves."""
+        owners = self.constraints.rows[:, Row.OWNER]
+        return {
+            int(owners[k]) + half: self.constraints.names[k]
+            for k in np.flatnonzero(self.constraints.of_kind(Kind.ENERGY))
+            for half in (0, 1)
+        }
 
     def end_rows(self) -> NDArray[np.intp]:
         """For each branch, the rows of its from bus and of its to bus in the bus table."""

@@ -23,6 +23,7 @@ from powerrelax.cases.case import (
     Label,
     Table,
 )
+from powerrelax.cases.constraints import NO_OWNER, Kind, Row, Term
 from powerrelax.cases.refusal import refusal
 from powerrelax.wording import counted
 
@@ -154,10 +155,56 @@ def check(case: Case, origin: Origin) -> None:
         "give them in degrees, between -360 and 360",
     )
 
+    if not (_constraints_fit(case) and _copies_fit(case)):
+        cause = "the constraints, periods or outages do not fit the tables"
+        raise refusal(origin("", 0), cause, "make the case again from its source")
     _check_self_loops(branch, live & (column[Branch.FROM] == column[Branch.TO]))
     _check_dc_lines(dcline, on["dcline"])
     _check_costs(_Rules("gencost", case.gencost, Cost, origin), on["gen"], "generator", (1, 2))
     _check_costs(_Rules("dclinecost", case.dclinecost, Cost, origin), on["dcline"], "DC line", (1,))
+
+
+def _constraints_fit(case: Case) -> bool:
+    """Only a damaged file or a case that was built by hand can fail this check or the next."""
+    stated, count = case.constraints, len(case.gen)
+    if stated.rows.shape != (len(stated.names), len(Row)) or stated.terms.shape[1:] != (len(Term),):
+        return False
+    kind, owner, low, high, constant, continues = stated.rows.T
+    is_total, is_users = stated.of_kind(Kind.ENERGY), stated.of_kind(Kind.OWN, Kind.MATPOWER)
+    follows_total = np.append(0, is_total)[:-1]
+    rules = [
+        np.isin(kind, range(Kind.CAPABILITY)),
+        np.isin(owner, range(count)) | (is_users & (owner == NO_OWNER)),
+        (low <= high) & (low < HUGE) & (high > -HUGE),
+        np.where(is_total, (abs(stated.rows) < HUGE).all(axis=1), constant == 0),
+        continues <= is_total * follows_total,
+        np.isin(continues, (0, 1)),
+        owner[is_total] + 1 < count,
+        np.isin(stated.terms[:, Term.ROW], range(len(stated))),
+        np.isin(stated.terms[:, Term.GEN], range(count)),
+        abs(stated.terms) < HUGE,
+    ]
+    if not all(each.all() for each in rules):
+        return False
+    out, place = owner[is_total].astype(int), case.gen[:, [Gen.BUS, Gen.STATUS]]
+    return bool(
+        len(case.battery_names) == 2 * len(out)
+        and np.array_equal(place[out], place[out + 1])
+        and np.isin(owner[kind == Kind.BATTERY], out).all()
+    )
+
+
+def _copies_fit(case: Case) -> bool:
+    if case.copies is None:
+        return True
+    level, names, stride, hours = case.copies
+    return (
+        level in ("period", "outage")
+        and len(set(names)) == len(names)
+        and 1 / HUGE < hours < HUGE
+        and 1 <= stride <= 1e15
+        and case.copy_of("bus").max() < len(names)
+    )
 
 
 def _check_self_loops(rules: _Rules, loop: Mask) -> None:

@@ -84,11 +84,15 @@ def to_case(fields: Mapping[str, Any], name: str, origin: Origin) -> Case:
 
 def rows_named(case: Case, table: str, rows: Mask) -> str:
     """The names of some rows of a table, for use in a sentence, as in "buses 2, 5"."""
+    chosen = np.flatnonzero(rows).tolist()
     if labels := case.labels.get(table):
-        return listed(f"{labels[row].element} {labels[row].id}" for row in np.flatnonzero(rows))
-    ids = case.bus[rows, Bus.ID] if table == "bus" else np.flatnonzero(rows) + 1
+        return listed(f"{labels[k].element} {labels[k].id}{case.where(table, k)}" for k in chosen)
+    if case.copies:
+        ids = [f"{case.numbers[table][k]}{case.where(table, k)}" for k in chosen]
+    else:  # the case may be unchecked, so that a bus's number is not whole
+        ids = [f"{case.bus[k, Bus.ID] if table == 'bus' else k + 1:.15g}" for k in chosen]
     one, many = ("generator", "generators") if table == "gen" else (table, f"{table}es")
-    return f"{many if len(ids) > 1 else one} {listed(f'{number:.15g}' for number in ids)}"
+    return f"{many if len(ids) > 1 else one} {listed(ids)}"
 
 
 def with_note(case: Case, text: str, table: str, rows: Mask) -> Case:

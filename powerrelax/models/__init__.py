@@ -71,6 +71,7 @@ MODELS = {  # the relaxations stand in order of their cost
 # The variables that change with the MVA base: 1 for a power, and 2 for a product of two currents.
 POWERS = {
     **dict.fromkeys(["pg", "qg", "p_from", "q_from", "p_to", "q_to", "low_p", "low_q"], 1),
+    "running_totals": 1,
     "slack_power": 1,  # of the elastic problem
     **dict.fromkeys(["current", "active_current", "low_current"], 2),
     **dict.fromkeys(["cross_real", "cross_imag", "total_real", "total_imag"], 2),

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+import scipy.sparse as sp
 
 from powerrelax.network import Network, zero_impedance
 from powerrelax.network.costs import Costs
@@ -27,7 +28,7 @@ class End(NamedTuple):
 
 def build(net: Network) -> pyo.ConcreteModel:
     """The model. Branch flows are expressions and not variables, to keep linear systems small."""
-    m, bus, gen, dc = pyo.ConcreteModel(), net.bus, net.gen, net.dc
+    m, bus, gen = pyo.ConcreteModel(), net.bus, net.gen
     free = np.where(np.isin(np.arange(len(bus)), net.reference), 0, np.inf)
     vm, va = variables(m, "vm", bus.vmin, bus.vmax), variables(m, "va", -free, free)
     pg, qg = variables(m, "pg", gen.pmin, gen.pmax), variables(m, "qg", gen.qmin, gen.qmax)
@@ -35,9 +36,7 @@ def build(net: Network) -> pyo.ConcreteModel:
     join_zero_impedances(m, net, vm, va, ends)
     power_balance(m, net, vm, pg, qg, ends)
     branch_limits(m, net, vm, va, ends)
-    m.dc_transfer = pyo.ConstraintList()
-    for sender, receiver, fixed, rate in rows(dc.sender, dc.receiver, dc.fixed_loss, dc.loss_rate):
-        m.dc_transfer.add(pg[receiver] + (1 - rate) * pg[sender] == -fixed)
+    output_constraints(m, net, pg, qg)
     m.cost = pyo.Objective(expr=cost(m, "p", net.cost_p, pg) + cost(m, "q", net.cost_q, qg))
     return m
 
@@ -116,6 +115,17 @@ def branch_limits(m: pyo.ConcreteModel, net: Network, vm: list, va: list, ends: 
     for f, t, low, high in rows(branch.f, branch.t, branch.angle_min, branch.angle_max):
         if low > -np.inf or high < np.inf:
             m.angle.add((low, va[f] - va[t], high))
+
+
+def output_constraints(m: pyo.ConcreteModel, net: Network, pg: list, qg: list) -> None:
+    """The linear constraints on the generators' outputs, those of DC lines among them."""
+    rules, m.outputs = net.constraint, pyo.ConstraintList()
+    x = pg + qg + variables(m, "running_totals", *rules.total_limits)
+    matrix = sp.hstack([rules.p, rules.q, rules.on_totals], format="lil")
+    for columns, coefficients, low, high in rows(matrix.rows, matrix.data, *rules.row_limits):
+        m.outputs.add(
+            (low, sum(c * x[j] for j, c in zip(columns, coefficients, strict=True)), high)
+        )
 
 
 def cost(m: pyo.ConcreteModel, name: str, costs: Costs, output: list) -> Expression:

@@ -84,17 +84,20 @@ def build(net: Network, turns: Floats) -> AcModel:
         "through_imag": Variables(-through, through),
         "pg": Variables(gen.pmin, gen.pmax, cost_p.linear, cost_p.quadratic),
         "qg": Variables(gen.qmin, gen.qmax, cost_q.linear, cost_q.quadratic),
+        "running_totals": Variables(*net.constraint.total_limits),
         "p_cost": _heights(cost_p),
         "q_cost": _heights(cost_q),
     }
     rating = (branch.rating * branch.end_factors).ravel()
     rating[rating > 1e100] = np.inf  # its square could overflow
+    rules = net.constraint
+    on_outputs = {"pg": rules.p, "qg": rules.q, "running_totals": rules.on_totals}
     rows = {
         **_power_balance(net),
         "thermal": Rows(np.full(len(rating), -np.inf), rating**2, {}),
         "angle": Rows(branch.angle_min, branch.angle_max, {"va": _across(net, 1.0)}),
         **_joined(net, turns),
-        "dc_transfer": _dc_transfer(net),
+        "outputs": Rows(*rules.row_limits, on_outputs),
         "p_segments": _segments(cost_p, "p"),
         "q_segments": _segments(cost_q, "q"),
     }
@@ -126,13 +129,6 @@ def _joined(net: Network, turns: Floats) -> dict[str, Rows]:
         "joined_vm": Rows(-free, free, {"vm": _across(net, branch.tap)}),
         "joined_va": Rows(angle - free, angle + free, {"va": _across(net, 1.0)}),
     }
-
-
-def _dc_transfer(net: Network) -> Rows:
-    """A DC line delivers what it takes in, less its losses."""
-    dc, size = net.dc, len(net.gen)
-    kept = incidence(dc.sender, size) * (1 - dc.loss_rate)
-    return Rows(-dc.fixed_loss, -dc.fixed_loss, {"pg": (incidence(dc.receiver, size) + kept).T})
 
 
 def _heights(costs: Costs) -> Variables:

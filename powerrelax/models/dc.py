@@ -29,9 +29,9 @@ def build(net: Network) -> Model:
         angle_min=shared.at_least(angle, branch.angle_min),
         angle_max=shared.at_most(angle, branch.angle_max),
     )
-    cost = shared.generation_cost(net, net.cost_p, pg)
+    outputs, cost = shared.output_constraints(net, pg), shared.generation_cost(net, net.cost_p, pg)
     return Model(
-        {"pg": pg, "va": va, "p_from": p, "p_to": -p} | cost.variables,
-        balance + ohm + angle_limits + shared.dc_lines(net, pg) + cost.constraints,
+        {"pg": pg, "va": va, "p_from": p, "p_to": -p} | outputs.variables | cost.variables,
+        balance + ohm + angle_limits + outputs.constraints + cost.constraints,
         cost.cost,
     )

@@ -31,7 +31,8 @@ def with_products(net: Network, model: shared.Model) -> shared.Model:
         return model
     flows = shared.Flows(*(model.variables[name] for name in names))  # type: ignore[arg-type]
     pairs, (real, imag) = net.pairs, shared.voltage_products(net, flows)
-    ends = np.c_[net.bus.id[pairs.f], net.bus.id[pairs.t], pairs.f, pairs.t]
+    numbers = net.case.bus_numbers(net.bus.id)
+    ends = np.c_[numbers[pairs.f], numbers[pairs.t], pairs.f, pairs.t]
     return replace(
         model,
         variables=_Variables(model.variables, {"wr": real[pairs.branch], "wi": imag[pairs.branch]}),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from cvxpy import multiply as mul
 
+from powerrelax.cases.constraints import Kind
 from powerrelax.errors import CaseError
 from powerrelax.models.boxes import (
     Boxed,
@@ -238,13 +239,40 @@ def thermal_limits(net: Network, v: Flows, wanted: Mask | bool = True) -> Constr
     )
 
 
-def dc_lines(net: Network, pg: cvx.Expression) -> Constraints:
-    """A DC line delivers what it takes in, less its losses."""
-    dc = net.dc
-    return labelled(
-        Role.ACTIVE_POWER,
-        dc_transfer=pg[dc.receiver] + mul(1 - dc.loss_rate, pg[dc.sender]) == -dc.fixed_loss,
-    )
+def output_rows(net: Network, *, reactive: bool) -> dict[str, Indices]:
+    """By its label in a model, which of the network's constraints on outputs each group states.
+
+    A model without ``reactive`` power leaves out those that involve it.
+    """
+    rules, (low, high) = net.constraint, net.constraint.row_limits
+    is_dc_line, is_known = rules.kind == Kind.DC_LINE, reactive | ~rules.is_reactive
+    groups = {
+        "dc_transfer": is_dc_line,
+        "output_fixed": (low == high) & ~is_dc_line,
+        "output_min": (low < high) & np.isfinite(low),
+        "output_max": (low < high) & np.isfinite(high),
+    }
+    return {label: np.flatnonzero(rows & is_known) for label, rows in groups.items()}
+
+
+def output_constraints(net: Network, pg: Boxed, qg: Boxed | None = None) -> Model:
+    """The linear constraints on the generators' outputs, those of DC lines among them."""
+    rules, (low, high), constraints = net.constraint, net.constraint.row_limits, []
+    totals = Boxed("running_totals", limits=rules.total_limits) if rules.is_total.any() else None
+    for label, k in output_rows(net, reactive=qg is not None).items():
+        if not len(k):
+            continue
+        value = cvx.Constant(rules.p[k]) @ pg
+        if is_reactive := rules.is_reactive[k].any():
+            value += cvx.Constant(rules.q[k]) @ qg
+        if rules.is_total[k].any():
+            value += cvx.Constant(rules.on_totals[k]) @ totals
+        if label == "output_min":
+            limit = value >= low[k]
+        else:
+            limit = value <= high[k] if label == "output_max" else value == high[k]
+        constraints += labelled(Role.NONE if is_reactive else Role.ACTIVE_POWER, **{label: limit})
+    return Model({} if totals is None else {totals.name(): totals}, constraints, cvx.Constant(0))
 
 
 def generation_cost(net: Network, costs: Costs, output: Boxed, role: Role = Role.NONE) -> Model:
@@ -276,13 +304,14 @@ def generation_cost(net: Network, costs: Costs, output: Boxed, role: Role = Role
 def minimise_cost(
     net: Network, v: Injections, constraints: Constraints, **more: cvx.Expression
 ) -> Model:
-    """Complete a model with the parts that all share: varying loads, DC lines and the cost."""
+    """Complete a model with what all share: varying loads, constraints on outputs and the cost."""
     active = generation_cost(net, net.cost_p, v.pg, Role.ACTIVE_POWER)
     reactive = generation_cost(net, net.cost_q, v.qg)
     variables = {name: each for name, each in vars(v).items() if each is not None}
-    common = load_voltages(net, v) + dc_lines(net, v.pg)
+    outputs = output_constraints(net, v.pg, v.qg)
+    common = load_voltages(net, v) + outputs.constraints
     return Model(
-        variables | more | active.variables | reactive.variables,
+        variables | more | outputs.variables | active.variables | reactive.variables,
         constraints + common + active.constraints + reactive.constraints,
         active.cost + reactive.cost,
     )

@@ -28,6 +28,9 @@ Row = tuple[str, list[str]]  # its place, for errors, and its cells
 def with_costs(case: Case, source: CostSource) -> Case:
     """The case with the costs in this table. Where the table gives none, the case's own remain."""
     file, header, rows, separator = _table(source)
+    if case.copies:
+        cause = f"cannot give costs to {case.name}, which has {case.copies.level}s"
+        raise refusal(file, cause, "give them to the network that it was made from")
     generators = _generators(case, _key_columns(header, file), rows)
     wanted = [header.index(name) if name in header else None for name in COSTS]
     cells = ["" if k is None else row[k] for _, row in rows for k in wanted]

@@ -1,5 +1,6 @@
 """Generation costs, in the network's ``cost_unit``, as functions of per-unit output."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,6 +54,17 @@ def cost_rows(case: Case) -> Table:
     return np.pad(case.gencost, [(0, 0), (0, max(Cost.FIRST + 3 - case.gencost.shape[1], 0))])
 
 
+def no_costs(count: int) -> Table:
+    """Rows of a cost table for parts that cost nothing."""
+    return np.tile([POLYNOMIAL, 0, 0, 3, 0, 0.0, 0], (count, 1))
+
+
+def joined_costs(parts: Sequence[Table]) -> Table:
+    """One cost table from several, which may differ in width."""
+    width = max(each.shape[1] for each in parts)
+    return np.vstack([np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in parts])
+
+
 def cost_tables(
     case: Case, gen: Generators, dc: DcLines, base_mva: float
 ) -> tuple[Table, Table, Floats]:
@@ -70,7 +82,14 @@ def cost_tables(
     if len(case.dclinecost):
         active[dc.sender, : case.dclinecost.shape[1]] = case.dclinecost[dc.row]
     sign = np.where(np.isin(np.arange(len(gen)), dc.sender), -1.0, 1.0)
-    return active, reactive, base_mva * sign
+    return _over(case.hours, active), _over(case.hours, reactive), base_mva * sign
+
+
+def _over(hours: float, table: Table) -> Table:
+    """The cost of so many hours. Of a piecewise-linear curve, every second value is money."""
+    is_curve, values = table[:, [Cost.MODEL]] == PIECEWISE, table[:, Cost.FIRST :]
+    values *= np.where(is_curve & (np.arange(values.shape[1]) % 2 == 0), 1, hours)
+    return table
 
 
 def polynomials(table: Table) -> list[Floats]:

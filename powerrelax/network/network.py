@@ -14,17 +14,19 @@ import pandas as pd
 from powerrelax.cases import load_case
 from powerrelax.cases.case import REFERENCE, Branch, Bus, Case, FlowLimit
 from powerrelax.cases.checks import in_service
+from powerrelax.cases.constraints import Kind
 from powerrelax.cases.load import Source
 from powerrelax.cases.refusal import refusal
 from powerrelax.cases.shunts import with_bus_shunts
 from powerrelax.errors import CaseError, CaseWarning
-from powerrelax.network import names, parts, tables
+from powerrelax.network import additions, names, parts, tables
+from powerrelax.network.constraints import OutputConstraints, constraints_of
 from powerrelax.network.cost_table import CostSource, with_costs
 from powerrelax.network.costs import Costs, cost_tables, costs_of
 from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.network.selection import Selection
 from powerrelax.network.topology import Pairs, components, first_of_each, pairs_of
-from powerrelax.wording import listed, summary_html
+from powerrelax.wording import counted, listed, summary_html
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +38,10 @@ class Network:
     source has tables of its own, as pandapower does, the index holds pairs such as ``("line", 7)``
     and there is a column ``name``. Each table is a copy, so editing it has no effect. Methods such
     as :meth:`with_bus` return a changed network.
+
+    A network from :func:`multi_period` or :func:`security_constrained` has a first index level,
+    ``period`` or ``outage``. Its methods take an entry such as ``(5, 3)`` for bus 3 in period 5, or
+    ``3`` for that bus in all periods.
 
     Attributes:
         name: The case's name.
@@ -55,6 +61,7 @@ class Network:
     cost_q: Costs
     island: Indices  # of each bus
     reference: Indices  # the bus of each island whose angle is zero
+    constraint: OutputConstraints
     _sorts_exactly: bool = False  # see models.groups.sort_key
 
     @cached_property
@@ -62,14 +69,27 @@ class Network:
         """The pairs of neighbouring buses. Parallel branches belong to the same pair."""
         return pairs_of(self.branch)
 
+    @cached_property
+    def batteries(self) -> Indices:
+        """The positions in ``gen`` of each battery's discharging half, and of its charging half."""
+        halves = np.isin(self.gen.row[: self.generator_count], list(self.case.battery_names))
+        positions = np.flatnonzero(halves).reshape(-1, 2).T
+        positions.flags.writeable = False
+        return positions
+
     @property
     def generator_count(self) -> int:
-        """How many of ``gen`` are true generators, not ends of DC lines."""
+        """How many of ``gen`` are rows of the case's generators, not ends of DC lines."""
         return len(self.gen) - 2 * len(self.dc)
 
     @property
     def cost_unit(self) -> str:
-        """``"$/h"``, or ``"MW"`` if the case has no costs, so that generation is minimised."""
+        """``"$/h"``, or ``"MW"`` if the case has no costs, so that generation is minimised.
+
+        The cost of several periods is in ``"$"`` or ``"MWh"``.
+        """
+        if self.case.has_periods:
+            return "$" if self.case.is_priced else "MWh"
         return "$/h" if self.case.is_priced else "MW"
 
     @property
@@ -143,6 +163,43 @@ class Network:
         """As :meth:`with_bus`, as in ``with_branch([1, 2], rate_mva=40)``."""
         return network_of(load_case(tables.changed(self.case, "branch", ids, columns)))
 
+    def with_new_generator(self, bus: Any, **columns: Any) -> "Network":
+        """A copy with one more generator, as in ``with_new_generator(bus=18, pmax_mw=10)``.
+
+        It is the last row of :attr:`generators`, and takes that table's columns. A limit or a cost
+        that is not given is 0. But in a network without costs, its output counts towards the
+        generation that is minimised, unless you give it a cost. If the source has labels, it is
+        ``("new_generator", 1)``, and so on. Ramp and redispatch limits cover only the generators
+        that a network had when it was given its periods or outages.
+        """
+        return network_of(load_case(additions.with_new_generator(self.case, bus, columns)))
+
+    def with_constraint(
+        self,
+        pg: Mapping[Any, float] | pd.Series | None = None,
+        qg: Mapping[Any, float] | pd.Series | None = None,
+        min: float | None = None,
+        max: float | None = None,
+        name: str | None = None,
+    ) -> "Network":
+        """A copy with a linear constraint on the generators' outputs, which every model obeys.
+
+        For example, ``with_constraint(pg={1: 1, 2: 1}, max=150, name="import")`` lets generators 1
+        and 2 produce at most 150 MW together. A generator that is out of service counts as 0. The
+        model ``dc`` has no reactive power, so it ignores a constraint that involves any.
+
+        Args:
+            pg: The coefficients of active outputs in MW, by the index of :attr:`generators`.
+            qg: The same for reactive outputs in MVAr.
+            min: The least value of the sum, or None.
+            max: The greatest value, or None. If it equals ``min``, the sum is fixed.
+            name: What results and diagnoses call the constraint. By default, its number from 1.
+
+        Raises:
+            CaseError: If there is no such generator, no term or no limit, or the limits cross.
+        """
+        return network_of(load_case(additions.with_constraint(self.case, pg, qg, min, max, name)))
+
     def with_angle_limit(self, degrees: float | pd.Series) -> "Network":
         """A copy in which the angle across every branch is limited to plus or minus ``degrees``.
 
@@ -179,11 +236,18 @@ class Network:
         case, branch, count = self.case, self.branch, self.generator_count
         no_angle_limit = np.isinf(branch.angle_min) & np.isinf(branch.angle_max)
         varying_mw, varying_mvar = case.optional("varying_load").reshape(-1, 2).sum(axis=0)
+        added = {
+            "periods": case.copy_count if case.has_periods else 0,
+            "outages": 0 if case.has_periods else case.copy_count - 1,
+            "batteries": len(set(case.battery_names.values())),
+            "output_constraints": int(np.sum(self.constraint.kind != Kind.DC_LINE)),
+        }
         return {
             "name": self.name,
             "base_mva": self.base_mva,
+            **{name: number for name, number in added.items() if number},
             "buses": len(case.bus),
-            "generators": len(case.gen),
+            "generators": len(case.gen) - len(case.battery_names),
             "branches": len(case.branch),
             "dc_lines": len(case.dcline),
             "load_mw": float(case.bus[:, Bus.PD].sum() + varying_mw),
@@ -207,11 +271,14 @@ class Network:
 
     def generator_name(self, g: int) -> str:
         """The name of that generator or DC line, with its bus, for use in a sentence."""
-        bus = self.bus.id[self.gen.bus[g]]
-        return f"{names.name(self.case, *self.generator_row(g))} at bus {bus}"
+        (bus,) = names.buses(self.case, self.bus.row[self.gen.bus[[g]]])
+        return f"{names.name_in_copy(self.case, *self.generator_row(g))} at bus {bus}"
 
     def __repr__(self) -> str:
         size = "{buses} buses, {generators} generators, {branches} branches, {load_mw:g} MW of load"
+        if self.case.copies:
+            count = self.case.copy_count - (not self.case.has_periods)
+            size = f"{counted(count, self.case.copies.level)}, with {size} in all copies together"
         return f"<Network {self.name!r}: {size.format(**self.info())}>"
 
     def _repr_html_(self) -> str:
@@ -277,7 +344,7 @@ def network_of(case: Case) -> Network:
         raise refusal(
             case.name, "every bus is isolated (type 4)", "put at least one bus in service"
         )
-    for table in vars(case).values():
+    for table in (*vars(case).values(), *vars(case.constraints).values()):
         if isinstance(table, np.ndarray):
             table.setflags(write=False)
     branch = parts.branches_of(modelled, case, bus, live["branch"])
@@ -294,8 +361,10 @@ def network_of(case: Case) -> Network:
     reference = first_of_each(island, order)
     island.flags.writeable = reference.flags.writeable = False
 
+    elements = bus, gen, branch, dc
+    constraint = constraints_of(case, gen, dc)
     net = Network(
-        case.name, case.base_mva, (), case, bus, gen, branch, dc, cost_p, cost_q, island, reference
+        case.name, case.base_mva, (), case, *elements, cost_p, cost_q, island, reference, constraint
     )
     for cost in (cost_p, cost_q):
         without_envelope = cost.curved[cost.curve[np.isnan(cost.slope)]]
@@ -319,11 +388,14 @@ def with_linear_costs(net: Network) -> Network:
 
 def _notes(net: Network, is_swing: Mask, nonconvex: list[int]) -> Iterable[str]:
     """What is unusual about the network, beyond what its reader has noted."""
-    reference, marked = net.bus.id[net.reference], np.bincount(net.island, is_swing)
+    reference, marked = net.bus.row[net.reference], np.bincount(net.island, is_swing)
     supplied = np.isin(np.arange(len(reference)), net.island[net.gen.bus])
     loaded = np.bincount(net.island, abs(net.bus.load())) > 0
     if not net.case.is_priced:
-        yield "The case has no costs, so generation is minimised: every cost is in MW (1 $/MWh)."
+        yield (
+            "The case has no costs, so generation is minimised: "
+            f"every cost is in {net.cost_unit} (1 $/MWh)."
+        )
     if nonconvex:
         yield (
             "A piecewise-linear cost that is not convex is replaced by its convex envelope: "
@@ -335,7 +407,7 @@ def _notes(net: Network, is_swing: Mask, nonconvex: list[int]) -> Iterable[str]:
         (loaded & ~supplied, "An island has load but no generator in service: that of bus"),
     ]:
         if where.any():
-            yield f"{text} {listed(reference[where])}."
+            yield f"{text} {listed(names.buses(net.case, reference[where]))}."
 
     gen, size = net.gen, len(net.bus)
     swing = is_swing & (supplied & (marked == 1))[net.island]
@@ -348,8 +420,9 @@ def _notes(net: Network, is_swing: Mask, nonconvex: list[int]) -> Iterable[str]:
         (~idle & (np.bincount(gen.bus, gen.qmin < gen.qmax, size) == 0), "no reactive range"),
     ]:
         if (swing & where).any():
+            buses = listed(names.buses(net.case, net.bus.row[swing & where]))
             yield (
-                f"Swing bus {listed(net.bus.id[swing & where])} has {lack}. A power flow lets the "
+                f"Swing bus {buses} has {lack}. A power flow lets the "
                 "swing bus supply whatever is missing, but here only generators supply power, "
                 "and only within their limits."
             )

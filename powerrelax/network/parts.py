@@ -21,7 +21,8 @@ class Part:
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
-            array.setflags(write=False)
+            if isinstance(array, np.ndarray):  # and not a sparse matrix
+                array.setflags(write=False)
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))

@@ -143,6 +143,7 @@ def rated_flow(net: Network, point: Point) -> Floats:
 def excesses(net: Network, point: Point) -> dict[tuple[str, str], Floats]:
     """By how much each part exceeds each of its limits. The value is negative within the limit."""
     bus, gen, branch = net.bus, net.gen, net.branch
+    sums = net.constraint.values(point.pg, point.qg)
     return {
         ("bus", "vmin"): bus.vmin - point.vm,
         ("bus", "vmax"): point.vm - bus.vmax,
@@ -153,22 +154,37 @@ def excesses(net: Network, point: Point) -> dict[tuple[str, str], Floats]:
         ("branch", "thermal"): rated_flow(net, point) - branch.rating,
         ("branch", "angle_min"): branch.angle_min - point.angle,
         ("branch", "angle_max"): point.angle - branch.angle_max,
+        ("constraint", "min"): net.constraint.low - sums,
+        ("constraint", "max"): sums - net.constraint.high,
     }
 
 
 def violations(net: Network, point: Point) -> dict[tuple[str, str], Floats]:
     """The ``excesses``, together with the error in each equation."""
-    surplus, dc = mismatch(net, point), net.dc
-    transfer, sent = np.zeros(len(net.gen)), -point.pg[dc.sender]
-    transfer[dc.receiver] = point.pg[dc.receiver] - (sent - dc.fixed_loss - dc.loss_rate * sent)
+    surplus, both_ways = mismatch(net, point), np.zeros(len(net.gen))
+    both_ways[net.batteries[0]] = overlap(net, point)
     branch, voltage = net.branch, point.vm * np.exp(1j * point.va)
     apart = np.abs(voltage[branch.f] / branch.ratio - voltage[branch.t])
     return excesses(net, point) | {
         ("branch", "tie"): np.where(branch.zero_impedance, apart, 0),
         ("bus", "p_balance"): np.abs(surplus.real),
         ("bus", "q_balance"): np.abs(surplus.imag),
-        ("generator", "transfer"): np.abs(transfer),
+        ("generator", "one_way"): both_ways,
     }
+
+
+def overlap(net: Network, point: Point) -> Floats:
+    """The power that each battery both charges and discharges, which no real battery can."""
+    discharging, charging = net.batteries
+    return np.minimum(point.pg[discharging], -point.pg[charging]).clip(0)
+
+
+def netted(net: Network, point: Point) -> Point:
+    """The point without that overlap. The network sees no change, but less energy is wasted."""
+    (discharging, charging), pg, both = net.batteries, point.pg.copy(), overlap(net, point)
+    pg[discharging] -= both
+    pg[charging] += both
+    return replace(point, pg=pg)
 
 
 def dispatch_cost(net: Network, point: Point) -> float:

@@ -15,18 +15,25 @@ from powerrelax.wording import listed
 
 
 class Selection:
-    """The ``rows`` of a case's table for one entry of its index, several, or a boolean Series."""
+    """The ``rows`` of a case's table for one entry of its index, several, or a boolean Series.
+
+    In a case with periods or outages, an entry without that first level selects a part in all.
+    """
 
     def __init__(self, case: Case, table: str, ids: Any):
         self.case, self.table, self.ids = case, table, ids
-        self.index = names.frame(case, table, np.arange(len(getattr(case, table))), {}).index
+        rows = np.arange(len(getattr(case, table)))
+        self.index = names.frame(case, table, rows, {}).index
         self.known: dict[Any, list[int]] = {}
-        for row, key in enumerate(self.index):
+        self.in_one_copy = set(self.index)
+        for row, key in zip(rows[names.shown(case, table, rows)].tolist(), self.index, strict=True):
             self.known.setdefault(key, []).append(row)
+            if case.copies:
+                self.known.setdefault(key[1] if len(key) == 2 else key[1:], []).append(row)
         if isinstance(ids, pd.Series) and ids.dtype.kind == "b":
             self._require_own_index(ids, "the mask")
             self.ids = ids = ids.index[ids.fillna(value=False).to_numpy(bool)]
-        is_pair = isinstance(ids, tuple) and any(isinstance(each, str) for each in ids)
+        is_pair = isinstance(ids, tuple) and any(case.copies or isinstance(k, str) for k in ids)
         single = is_pair or isinstance(ids, str) or not isinstance(ids, Iterable)
         self.keys = [ids] if single else list(ids)
         self.rows = np.array([row for key in self.keys for row in self._rows_of(key)], np.intp)
@@ -79,7 +86,7 @@ class Selection:
 
     def _rows_of(self, key: Any, advice: str = "") -> list[int]:
         if isinstance(key, bool) or not isinstance(key, Real | tuple) or key not in self.known:
-            cause = f"there is no {self._named(key)}; there are {listed(self.known)}"
+            cause = f"there is no {self._named(key)}; there are {listed(dict.fromkeys(self.index))}"
             raise CaseError(f"{self.case.name}: {cause}{advice}")
         return self.known[key]
 

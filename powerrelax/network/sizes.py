@@ -25,17 +25,18 @@ P = TypeVar("P", bound=Part)
 def power_size(net: Network) -> float:
     """About how much power the network moves, in MVA: that of its loads, shunts and line charging.
 
-    If it has none of those, its generators can only trade with each other.
+    If it has none of those, its generators can only trade with each other. If it has periods or
+    outages, this is the size of one of its copies.
     """
     bus = net.bus
     fixed = abs(bus.load()).sum() + np.hypot(bus.gs, bus.bs).sum() + 2 * net.branch.shunt.sum()
-    return float(fixed * net.base_mva) or _traded(net) or USUAL_BASE
+    return float(fixed * net.base_mva) / net.case.copy_count or _traded(net) or USUAL_BASE
 
 
 def _traded(net: Network) -> float:
     """A hundredth of the generators' limits, without the largest, which is often a whole grid's."""
     limits = np.sort(np.maximum(-net.gen.pmin, net.gen.pmax))[:-1] * net.base_mva
-    return float(limits[limits < ABSENT_LIMIT].sum() / 100)
+    return float(limits[limits < ABSENT_LIMIT].sum() / 100 / net.case.copy_count)
 
 
 def working_base(net: Network) -> float:
@@ -69,6 +70,7 @@ def on_base(net: Network, base_mva: float | None = None) -> Network:
         gen=_times(net.gen, power, "pmin", "pmax", "qmin", "qmax"),
         branch=_times(_times(branch, power, "end_shunts"), 1 / power, "r", "x"),
         dc=_times(net.dc, power, "fixed_loss"),
+        constraint=_times(net.constraint, power, "low", "high", "constant"),
         cost_p=cost_p,
         cost_q=cost_q,
     )
@@ -89,9 +91,11 @@ def for_relaxations(net: Network, base_mva: float | None = None) -> Network:
     gen = _without(gen, gen.qmin < -REMOTE_OUTPUT, qmin=-np.inf)
     is_remote = net.branch.end_rates.min(axis=0) > REMOTE_RATING
     branch = _without(net.branch, is_remote, rating=np.inf, end_rates=np.inf)
-    if bus is net.bus and gen is net.gen and branch is net.branch:
+    constraint = _without(net.constraint, net.constraint.high > REMOTE_OUTPUT, high=np.inf)
+    constraint = _without(constraint, constraint.low < -REMOTE_OUTPUT, low=-np.inf)
+    if (bus, gen, branch, constraint) == (net.bus, net.gen, net.branch, net.constraint):
         return net
-    return replace(net, bus=bus, gen=gen, branch=branch)
+    return replace(net, bus=bus, gen=gen, branch=branch, constraint=constraint)
 
 
 def _without(part: P, where: Mask, **no_limit: float) -> P:
@@ -115,8 +119,9 @@ def small_cost(net: Network) -> float:
     A gap is a share of the cost, or of this if the cost is nearer to zero. We take the lowest
     price, so that a high penalty on shedding load cannot make a gap look small.
     """
-    size = power_size(net) / net.base_mva
-    mean_output, prices = size / max(len(net.gen), 1), []
+    size, copies = power_size(net) / net.base_mva, net.case.copy_count
+    mean_output, prices = size * copies / max(len(net.gen), 1), []
+    size *= copies if net.case.has_periods else 1  # an outage costs nothing
     for cost in (net.cost_p, net.cost_q):
         prices += [abs(cost.linear) + abs(cost.quadratic) * mean_output, abs(cost.slope)]
     positive = [price for price in np.concatenate(prices).tolist() if price > 0]

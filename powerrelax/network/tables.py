@@ -75,16 +75,18 @@ def view(case: Case, table: str, rows: Indices) -> pd.DataFrame:
     """These rows of a table. Columns that few networks need appear only in those networks."""
     hidden = [] if case.varying_load.any() else VARYING_LOAD
     hidden = hidden if isinstance(case.flow_limit, tuple) else [*hidden, "limits_current"]
-    columns = {
-        name: values[rows].astype(np.int64) if name.endswith("bus") else values[rows]
-        for name, values in _columns(case, table).items()
-        if name not in hidden
-    }
+    whole = _columns(case, table)
+    columns = {name: values[rows] for name, values in whole.items() if name not in hidden}
     return names.frame(case, table, rows, columns)
 
 
-def changed(case: Case, table: str, ids: Any, changes: Mapping[str, Any]) -> Case:
-    """The case with new values in these parts' rows. The caller must check it."""
+def changed(
+    case: Case, table: str, ids: Any, changes: Mapping[str, Any], *, is_new: bool = False
+) -> Case:
+    """The case with new values in these parts' rows. The caller must check it.
+
+    A cost that is given to a generator that ``is_new`` always counts as set, even if it is zero.
+    """
     chosen = Selection(case, table, ids)
     rows, data = chosen.rows, getattr(case, table).copy()
     before, columns = _columns(case, table), _columns(case, table)
@@ -93,7 +95,9 @@ def changed(case: Case, table: str, ids: Any, changes: Mapping[str, Any]) -> Cas
             raise CaseError(f"{chosen.place}: cannot set {name!r}; choose from {', '.join(known)}")
         values = chosen.numbers(value, name)
         if name == "in_service":
-            _switch(data, table, rows, on=values != 0)
+            switch(data, table, rows, on=values != 0)
+        elif name.endswith("bus") and case.copies:  # each part stays in its own copy
+            columns[name][rows] = case.bus[_buses_in_copies(case, table, rows, values), Bus.ID]
         else:
             columns[name][rows] = values
     for name in changes.keys() & COLUMNS[table].keys():
@@ -112,9 +116,15 @@ def changed(case: Case, table: str, ids: Any, changes: Mapping[str, Any]) -> Cas
         if differing.intersection(VARYING_LOAD):
             loads = np.transpose([columns[name] for name in VARYING_LOAD])
             case = replace(case, varying_load=loads)
-    elif differing.intersection(COSTS):
-        case = _with_new_costs(case, rows, columns)
+    elif (changes.keys() if is_new else differing) & set(COSTS):
+        case = _with_new_costs(case, rows[case.has_cost("gen")[rows]], columns)
     return replace(case, **{table: data})
+
+
+def _buses_in_copies(case: Case, table: str, rows: Indices, numbers: Floats) -> Indices:
+    """The rows of the buses that have these numbers in the copies of these parts."""
+    copies = (case.copy_name(table, row) for row in rows)
+    return Selection(case, "bus", zip(copies, numbers.tolist(), strict=True)).rows
 
 
 def _refuse_zero_limits(columns: Columns, chosen: Selection) -> None:
@@ -146,7 +156,7 @@ def _after_branch_changes(case: Case, columns: Columns, differing: set[str]) -> 
 
 
 def _with_new_costs(case: Case, rows: Indices, columns: Columns) -> Case:
-    if not case.is_priced and len(set(rows)) < len(case.gen):
+    if not case.is_priced and len(set(rows)) < case.has_cost("gen").sum():
         note = "Each generator whose cost has not been set costs 1 $/MWh."
         case = replace(case, notes=(*case.notes, note))
     return with_polynomials(case, rows, np.transpose([columns[name][rows] for name in COSTS]))
@@ -203,7 +213,7 @@ def with_polynomials(case: Case, rows: Indices, terms: Floats) -> Case:
     return replace(case, gencost=table, has_costs=True)
 
 
-def _switch(data: Table, table: str, rows: Indices, on: parts.Mask) -> None:
+def switch(data: Table, table: str, rows: Indices, *, on: parts.Mask | bool) -> None:
     if table == "bus":
         kind = data[rows, Bus.TYPE]
         data[rows, Bus.TYPE] = np.where(on, np.where(kind == ISOLATED, 1, kind), ISOLATED)

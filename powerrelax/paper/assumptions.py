@@ -38,6 +38,8 @@ def require_assumptions(net: Network) -> None:
             faults += [f"{kind} {name} {fault}" for name in table.index[where][:1]]
     if len(net.dc_lines):
         faults.append("it has a DC line")
+    elif len(net.constraint) or net.case.copies:
+        faults.append("it has constraints that join outputs, or periods or outages")
     if len(q_cost.curved) or np.any([q_cost.quadratic, q_cost.linear, q_cost.constant]):
         faults.append("its reactive power has a cost")
     if gens.empty:

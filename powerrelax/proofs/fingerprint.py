@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from powerrelax.cases.capability import all_constraints
 from powerrelax.cases.case import ISOLATED, Branch, Bus, DcLine, Gen, VaryingLoad
 from powerrelax.cases.shunts import with_bus_shunts
 from powerrelax.errors import CaseError
@@ -102,4 +103,9 @@ def newer_data(net: Network) -> dict[str, np.ndarray]:
         data["mixed kinds of ratings"] = kinds
     if np.any((factors := net.branch.end_factors[:, rated]) != 1):
         data["different ratings at a branch's two ends"] = factors
+    if len(constraints := all_constraints(net.case)):
+        data["limits on sums of outputs"] = constraints.rows
+        data["terms of sums of outputs"] = constraints.terms
+    if net.case.hours != 1:
+        data["length of the periods"] = np.array([net.case.hours])
     return data

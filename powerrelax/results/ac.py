@@ -11,7 +11,7 @@ from powerrelax.network.sizes import on_base
 from powerrelax.results.result import Result, Status
 from powerrelax.results.reusing import require_same_shape
 from powerrelax.results.solution import ac_solution, no_solution
-from powerrelax.solvers import nonlinear, starts
+from powerrelax.solvers import directions, nonlinear, starts
 from powerrelax.solvers.nonlinear import AcOutcome
 from powerrelax.solvers.rounding import without_tiny_impedances
 from powerrelax.solvers.run import Settings
@@ -31,9 +31,8 @@ def outcome_of(earlier: Result, net: Network) -> AcOutcome | None:
         return None
     if earlier.model != "ac":
         return AcOutcome(starts.relaxed(net, point))
-    return AcOutcome(
-        starts.rotated(net, point), multipliers=solution.multipliers if ratio == 1 else {}
-    )
+    fits = ratio == 1 and np.array_equal(net.constraint.kind, solution.net.constraint.kind)
+    return AcOutcome(starts.rotated(net, point), multipliers=solution.multipliers if fits else {})
 
 
 def solve_ac(
@@ -61,6 +60,8 @@ def solve_ac(
     result = Result(net, "ac", solver, status, no_solution(working), message=found.failure)
     if found.point is None:
         return result
+    if found.is_rounded and not (solver == "scip" and found.converged):
+        note = "; ".join(filter(None, [note, directions.NOTE]))
     solution = ac_solution(working, found.point, found.multipliers)
     cost = physics.dispatch_cost(working, found.point)
     result = replace(

@@ -9,7 +9,7 @@ import numpy as np
 from powerrelax.cases.load import Source
 from powerrelax.errors import CaseError
 from powerrelax.models import entry
-from powerrelax.network import Network, caveats, physics
+from powerrelax.network import Network, caveats, names, physics
 from powerrelax.network.network import as_network
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point
@@ -141,14 +141,17 @@ def _judge_set_points(net: Network, model: str, tolerance: float) -> Check:
         return replace(found, message=NO_CONVERGENCE, left_out=caveats.left_out(net))
     found = _judge(net, flow.point, np.zeros(2 * len(net.bus)), model, tolerance, flow.controlling)
     at_pq_bus = ~np.isin(net.gen.bus, net.gen.bus[flow.controlling])
+    at_pq_bus[net.batteries] = False  # they have no voltage set point
     passive = np.flatnonzero(at_pq_bus & (net.gen.qmin < net.gen.qmax))
     if len(passive) and not found.feasible:
         which = listed(net.generator_name(g) for g in passive.tolist())
         message = f"At PQ buses, qg_mvar is used instead of the voltage set point: {which}."
         found = replace(found, message=message)
-    table = found.generators.iloc[flow.balancing].drop(columns="qg_mvar")
-    table.insert(1, "set_mw", given.pg[flow.balancing] * net.base_mva)
-    table.insert(3, "moved_mw", table.pg_mw - table.set_mw)
+    k, before, after = flow.balancing, given.pg * net.base_mva, flow.point.pg * net.base_mva
+    columns = {"bus": net.bus.id[net.gen.bus[k]], "set_mw": before[k], "pg_mw": after[k]}
+    table = names.frame(
+        net.case, "gen", net.gen.row[k], columns | {"moved_mw": (after - before)[k]}
+    )
     return replace(found, balancing=table, moved_mw=float(table.moved_mw.abs().sum()))
 
 

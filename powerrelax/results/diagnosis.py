@@ -14,7 +14,7 @@ from powerrelax.results.solution import solution_of
 from powerrelax.solvers.elastic import Mismatch
 from powerrelax.solvers.elastic_ac import least_violation
 from powerrelax.solvers.run import Settings
-from powerrelax.wording import bulleted, listed
+from powerrelax.wording import bulleted, in_copy, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,8 @@ class Diagnosis:
             then come from a local solve of the AC model, and are a good guess but no proof.
         unit: The unit of that total: ``"MW"``, or ``"MW + MVAr"`` if reactive power is involved.
         shortfall: One way to spread the least mismatch over the buses, largest first, as ``p_mw``
-            (MW) and ``q_mvar`` (MVAr). A negative number is power with nowhere to go.
+            (MW) and ``q_mvar`` (MVAr). A negative number is power with nowhere to go. The
+            index has the period or the outage too, if the network has any.
         limits: The limits and the fixed set points that cause the mismatch, in the columns of
             ``Result.binding``. A set point's ``limit`` is ``"v_fixed"``, ``"p_fixed"`` or
             ``"q_fixed"``.
@@ -46,15 +47,25 @@ class Diagnosis:
         }
 
     def __str__(self) -> str:
-        buses = [f"{_bus(bus, row)} {_words(row)}" for bus, row in self.shortfall.iterrows()]
+        index = self.shortfall.index
+        buses = [f"{_bus(index, key, row)} {_words(row)}" for key, row in self.shortfall.iterrows()]
         fixed = self.limits.limit.isin(["v_fixed", "p_fixed", "q_fixed"])
         lines = [
             self._headline(),
+            *self._copies(),
             *bulleted("Where", buses),
             *bulleted("Limits that bind", self.limits.text[~fixed]),
             *bulleted("Fixed set points that bind", self.limits.text[fixed]),
         ]
         return "\n".join(lines)
+
+    def _copies(self) -> list[str]:
+        """A line that lists the periods or outages with a mismatch, if the network has any."""
+        index = self.shortfall.index
+        if index.nlevels == 1 or index.empty:
+            return []
+        found = index.remove_unused_levels().levels[0]  # type: ignore[attr-defined]
+        return [f"{str(found.name).capitalize()}s that are out of balance: {listed(found, 24)}."]
 
     def _headline(self) -> str:
         if self.least_total:
@@ -96,11 +107,14 @@ def _diagnosis(
     return Diagnosis(total * net.base_mva, unit, table, binding_table(net, binding))
 
 
-def _bus(number: Any, row: pd.Series) -> str:
+def _bus(index: pd.Index, key: Any, row: pd.Series) -> str:
     """Name a bus. For one that the reader added, such as a star point, say what it belongs to."""
     own = f" {row['name']!r}" if row.get("name") else ""
     inside = f" (in a {row.element})" if row.get("element", "bus") != "bus" else ""
-    return f"bus {number}{own}{inside}"
+    if index.nlevels == 1:
+        return f"bus {key}{own}{inside}"
+    copy, number = key
+    return f"bus {number}{own}{inside}{in_copy(index.names[0], copy)}"
 
 
 def _words(row: pd.Series) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from powerrelax.models.boxes import end_voltages, power_ratings, times
 from powerrelax.models.nf_plus import POLYGON_SIDES
 from powerrelax.models.roles import BALANCE
-from powerrelax.models.shared import wedges
+from powerrelax.models.shared import output_rows, wedges
 from powerrelax.network import Network, physics
 from powerrelax.network.parts import Floats, Indices
 from powerrelax.network.physics import Point
@@ -71,11 +71,22 @@ def limit_prices(
         ("generator", "q"): found.on_limits("qg", len(net.gen)),
         ("bus", "v"): on_voltage + found.on_limits("vm", buses),
         ("branch", "angle_"): _angle_prices(net, found, point),
+        ("constraint", ""): _constraint_prices(net, found),
     }
     prices = {("branch", "thermal"): _thermal_prices(net, found, point)}
     for (kind, limit), (lower, upper) in ranges.items():
         prices |= {(kind, f"{limit}min"): lower, (kind, f"{limit}max"): upper}
     return {key: np.where(price > found.least, price, 0) for key, price in prices.items()}
+
+
+def _constraint_prices(net: Network, found: _Multipliers) -> Floats:
+    """Those of the lower and the upper limits of the constraints on outputs."""
+    rules, rates = net.constraint, np.zeros(len(net.constraint))
+    for label, k in output_rows(net, reactive=found.has("qg", len(net.gen))).items():
+        rates[k] += (-1 if label == "output_max" else 1) * found.on_rows(label, len(k))
+    prices = np.array([rates, -rates]).clip(0)
+    prices[:, rules.is_total] = found.on_limits("running_totals", rules.is_total.sum())
+    return prices
 
 
 def _angle_prices(net: Network, found: _Multipliers, point: Point) -> Floats:

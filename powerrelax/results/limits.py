@@ -11,21 +11,32 @@ from powerrelax.network import Network, names, physics
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.network.physics import Point
 from powerrelax.network.sizes import USUAL_BASE
+from powerrelax.results import constraint_limits
+from powerrelax.results.constraint_limits import EITHER_WAY, WITHOUT_VALUE, Key, restated
 
 CHECK_TOLERANCE = 1e-4  # the largest violation that passes a check, unless the user gives another
 NEAR = 1e-4  # a point that is this near a limit touches it, in p.u. or radians
 FIXED = 1e-8  # a lower and an upper limit that are this close together fix a set point
-Key = tuple[str, str]  # a kind of element and one of its limits, as in physics.violations
 
 
 class Limit(NamedTuple):
     words: str
     unit: str
-    array: str  # the attribute of the network's buses, generators or branches that holds it
+    array: str  # the attribute of the network's part of this kind that holds it
+
+
+class Wording(NamedTuple):
+    """What the tables say of one element's limit."""
+
+    limit: str
+    words: str
+    unit: str
 
 
 # Tables follow this order.
 LIMITS = {
+    "max": Limit("", "MW", "high"),  # each kind of constraint on outputs has words of its own
+    "min": Limit("", "MW", "low"),
     "thermal": Limit("thermal limit", "MVA", "rating"),
     "angle_min": Limit("lower angle limit", "degrees", "angle_min"),
     "angle_max": Limit("upper angle limit", "degrees", "angle_max"),
@@ -41,7 +52,7 @@ LIMITS = {
     "p_balance": Limit("active power balance", "MW", ""),
     "q_balance": Limit("reactive power balance", "MVAr", ""),
     "tie": Limit("equality of its two voltages", "p.u.", ""),
-    "transfer": Limit("loss equation", "MW", ""),
+    "one_way": Limit("rule against charging and discharging at once", "MW", ""),
 }
 COLUMNS = ["element", "id", "limit", "text"]
 
@@ -64,7 +75,7 @@ def with_set_points(
     An active output that is fixed at zero is dropped, unless ``idle_too``. It marks a synchronous
     condenser or the like, which nobody expects to produce active power.
     """
-    values = dict(values)
+    values = dict(restated(net, values))
     for kind, name in (("bus", "v"), ("generator", "p"), ("generator", "q")):
         lower, upper = keys = (kind, f"{name}min"), (kind, f"{name}max")
         if lower in values:
@@ -79,13 +90,13 @@ def with_set_points(
 def binding_table(
     net: Network, binding: dict[Key, Mask], beyond: dict[Key, Mask] | None = None
 ) -> pd.DataFrame:
-    """A row for each of these limits, with the branches first. The point is ``beyond`` some."""
+    """A row for each limit, in the order of ``LIMITS``. The point is ``beyond`` some."""
     rows = []
     for key in sorted(binding, key=lambda key: list(LIMITS).index(key[1])):
         for k, (*columns, text) in _described(net, key, binding[key]):
             is_beyond = beyond and beyond[key][k]
             rows.append((*columns, f"{text}, which this point exceeds" if is_beyond else text))
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return _table(net, rows, COLUMNS)
 
 
 def over_ends(prices: dict[Key, Floats]) -> dict[Key, Floats]:
@@ -97,22 +108,22 @@ def price_table(net: Network, prices: dict[Key, Floats]) -> pd.DataFrame:
     """The limits that have a shadow price, the largest saving first."""
     rows = []
     for key, price in with_set_points(net, over_ends(prices)).items():
-        _, limit = key
-        unit, saving = LIMITS[limit].unit, price / 100
-        per = unit.replace("degrees", "degree")
+        saving = price / 100
         np.multiply(saving, abs(_limit_values(net, *key)), out=saving, where=price > 0)
-        rows += [
-            (*row, price[k] / _scale(net, unit), f"{net.cost_unit} per {per}", saving[k])
-            for k, row in _described(net, key, price > 0)
-        ]
-    table = pd.DataFrame(rows, columns=[*COLUMNS, "price", "unit", "saving"])
+        for k, row in _described(net, key, price > 0):
+            unit = (
+                _wording(net, key, k).unit.replace("degrees", "degree").removesuffix(" at 1 p.u.")
+            )
+            unit = f"{net.cost_unit} per {unit}"
+            rows.append((*row, price[k] / _scale(net, key, k), unit, saving[k]))
+    table = _table(net, rows, [*COLUMNS, "price", "unit", "saving"])
     return table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
 
 
 def power_base(net: Network, point: Point) -> float:
     """The power, in the network's p.u., that a check's tolerance on powers is a share of."""
     size = max(abs(net.bus.load()).sum(), np.nansum(abs(point.pg))) * net.base_mva
-    return min(float(size) or 1.0, USUAL_BASE) / net.base_mva
+    return min(float(size) / net.case.copy_count or 1.0, USUAL_BASE) / net.base_mva
 
 
 def relative_violations(net: Network, point: Point, base: float) -> dict[Key, Floats]:
@@ -131,43 +142,58 @@ def worst_violation(net: Network, point: Point, base: float = 1.0) -> float:
 def violation_table(net: Network, point: Point, tolerance: float, base: float) -> pd.DataFrame:
     """What the point violates by more than the tolerance, the relatively worst first."""
     rows, absolute = [], physics.violations(net, point)
-    for (kind, limit), excess in relative_violations(net, point, base).items():
-        for k, element, number, name in _elements(net, kind, ~(excess <= tolerance)):
-            words, unit = _wording(net, limit, k)
-            amount = absolute[kind, limit][k] * _scale(net, unit)
+    for key, excess in relative_violations(net, point, base).items():
+        for k, *owner, name in _elements(net, key[0], ~(excess <= tolerance)):
+            limit, words, unit = _wording(net, key, k)
+            amount = absolute[key][k] * _scale(net, key, k)
             text = f"{name}: {_dc_limit(net, limit, k) or words} missed by {amount:.4g} {unit}"
-            rows.append((-excess[k], element, number, limit, amount, unit, text))
+            rows.append((-excess[k], *owner, limit, amount, unit, text))
     columns = ["element", "id", "limit", "amount", "unit", "text"]
-    return pd.DataFrame([row[1:] for row in sorted(rows, key=_order)], columns=columns)
+    return _table(net, [row[1:] for row in sorted(rows, key=_order)], columns)
+
+
+def _table(net: Network, rows: list[tuple], columns: list[str]) -> pd.DataFrame:
+    """Each row begins with its period or outage, which is left out if the network has none."""
+    table = pd.DataFrame([row[1:] for row in rows], columns=columns)
+    if net.case.copies:
+        kind = "Int64" if net.case.has_periods else object  # a constraint may span several
+        table.insert(0, net.case.copies.level, pd.Series([row[0] for row in rows], dtype=kind))
+    return table
 
 
 def _described(net: Network, key: Key, chosen: Mask) -> Iterator[tuple[int, tuple]]:
-    """The position of each chosen element, and the ``COLUMNS`` that describe its limit."""
-    kind, limit = key
-    values = _limit_values(net, kind, limit) * _scale(net, LIMITS[limit].unit)
-    for k, element, number, name in _elements(net, kind, chosen):
-        words, unit = _wording(net, limit, k)
-        said = _dc_limit(net, limit, k) or f"{words} of {round(values[k], 6) + 0:g} {unit}"
+    """The position of each chosen element, with its copy and the ``COLUMNS`` for its limit."""
+    values = _limit_values(net, *key)
+    for k, *owner, name in _elements(net, key[0], chosen):
+        limit, words, unit = _wording(net, key, k)
+        value = round(values[k] * _scale(net, key, k), 6)
+        kind = net.constraint.kind[k] if key[0] == "constraint" else None
+        if kind not in WITHOUT_VALUE:
+            words += f" of {abs(value) if kind in EITHER_WAY else value + 0:g} {unit}"
+        said = _dc_limit(net, limit, k) or words
         if limit == "v_fixed" and len(holders := np.flatnonzero(net.gen.bus == k)):
-            said += f" ({names.name(net.case, *net.generator_row(holders[0]))})"
-        yield k, (element, number, limit, f"{name}: {said}")
+            said += f" ({names.name_in_copy(net.case, *net.generator_row(holders[0]))})"
+        yield k, (*owner, limit, f"{name}: {said}")
 
 
 def _limit_values(net: Network, kind: str, limit: str) -> Floats:
-    part = {"bus": net.bus, "generator": net.gen, "branch": net.branch}[kind]
-    return getattr(part, LIMITS[limit].array)
+    return getattr(net.gen if kind == "generator" else getattr(net, kind), LIMITS[limit].array)
 
 
 def _order(row: tuple) -> tuple:
     """Sort by amount, then by element. A source may use both numbers and words as ids."""
-    rank, element, number, *rest = row
+    rank, _copy, element, number, *rest = row
     return rank, element, isinstance(number, str), number, *rest
 
 
-def _wording(net: Network, limit: str, k: int) -> tuple[str, str]:
+def _wording(net: Network, key: Key, k: int) -> Wording:
+    kind, limit = key
+    if kind == "constraint":
+        words = constraint_limits.words_for(net, k, limit)
+        return Wording(*words, constraint_limits.unit_of(net, k))
     if limit == "thermal" and net.branch.limits_current[k]:
-        return "current limit", "MVA at 1 p.u."
-    return LIMITS[limit].words, LIMITS[limit].unit
+        return Wording(limit, "current limit", "MVA at 1 p.u.")
+    return Wording(limit, LIMITS[limit].words, LIMITS[limit].unit)
 
 
 def _dc_limit(net: Network, limit: str, g: int) -> str:
@@ -183,18 +209,23 @@ def _dc_limit(net: Network, limit: str, g: int) -> str:
     return f"{words} of {mw + 0:g} MW on its flow{where}"
 
 
-def _scale(net: Network, unit: str) -> float:
-    """How many of this unit make one p.u. or one radian."""
-    return {"p.u.": 1.0, "degrees": 180 / np.pi}.get(unit, net.base_mva)
+def _scale(net: Network, key: Key, k: int) -> float:
+    """How many of the limit's unit make one p.u. or one radian."""
+    kind, limit = key
+    scale = {"p.u.": 1.0, "degrees": 180 / np.pi}.get(LIMITS[limit].unit, net.base_mva)
+    return scale * net.constraint.scale[k] if kind == "constraint" else scale
 
 
-def _elements(net: Network, kind: str, chosen: Mask) -> Iterator[tuple[int, str, int | str, str]]:
-    """For each chosen element, its position, its table and id in the source, and its name."""
+def _elements(net: Network, kind: str, chosen: Mask) -> Iterator[tuple]:
+    """For each chosen element, its position, its copy, its element and id, and its name."""
+    case = net.case
     for k in np.flatnonzero(chosen).tolist():
-        if kind == "generator":
-            (table, row), name = net.generator_row(k), net.generator_name(k)
+        if kind == "constraint":
+            table, row, label, name = constraint_limits.subject_of(net, k)
         else:
-            table, row = kind, int(getattr(net, kind).row[k])
-            name = names.name(net.case, table, row)
-        label = names.label(net.case, table, row)
-        yield k, label.element, label.id, name
+            is_generator = kind == "generator"
+            table, row = net.generator_row(k) if is_generator else (kind, getattr(net, kind).row[k])
+            name = net.generator_name(k) if is_generator else names.name(case, table, row)
+            label = names.label(case, table, row)
+        copy = case.copy_name(table, row) if case.copies and row >= 0 else None
+        yield k, copy, label.element, label.id, name

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from powerrelax.cases.case import Case
+from powerrelax.cases.constraints import Kind
 from powerrelax.errors import CaseError
 from powerrelax.network import Network, caveats, names, physics
 from powerrelax.network.parts import Indices
 from powerrelax.network.physics import Point
 from powerrelax.proofs.certificate import Certificate
+from powerrelax.results.constraint_limits import restated
 from powerrelax.results.diagnosis import Diagnosis
 from powerrelax.results.limits import binding_table, exceeded, price_table, touched, with_set_points
 from powerrelax.results.solution import Solution
@@ -38,7 +40,7 @@ class Result:
 
     The tables list the parts that are in service, indexed as the :class:`Network`'s tables are.
     A value that the model does not have is NaN. Costs are in the network's ``cost_unit``, which is
-    $/h, or MW if the source has no costs.
+    $/h, or MW if the source has no costs. For several periods it is $ or MWh.
 
     Attributes:
         network: The network that was solved.
@@ -155,8 +157,8 @@ class Result:
             "va_deg": np.degrees(point.va),
             "pd_mw": load.real,
             "qd_mvar": load.imag,
-            "price_p": self._solution.prices[0] / base,
-            "price_q": self._solution.prices[1] / base,
+            "price_p": self._solution.prices[0] / base / net.case.hours,
+            "price_q": self._solution.prices[1] / base / net.case.hours,
         }
         table = names.frame(net.case, "bus", net.bus.row, columns)
         units = ("$/MWh", "$/MVArh") if net.case.is_priced else ("MW/MW", "MW/MVAr")
@@ -222,6 +224,34 @@ class Result:
         return names.frame(self.network.case, "dcline", dc.row, columns)
 
     @cached_property
+    def storage(self) -> pd.DataFrame:
+        """A row for each battery of :func:`multi_period`, by ``period`` and ``battery``.
+
+        - ``bus``: the number of its bus.
+        - ``p_mw`` and ``q_mvar``: its output into the network. Charging is a negative output.
+        - ``energy_mwh``: what it holds at the end of the period.
+
+        A relaxation may charge and discharge a battery at once. The energy then falls by more than
+        ``p_mw`` explains.
+        """
+        net, point = self._solution.net, self._solution.point
+        if net.batteries.size:
+            point = self._dispatch or point
+        rules, rows = net.constraint, net.gen.row[net.batteries[0]]
+        order = np.argsort(net.case.copy_of("gen")[rows], kind="stable")
+        (out, into), rows = net.batteries[:, order], rows[order]
+        energy, is_energy = np.zeros(len(net.case.gen)), rules.kind == Kind.ENERGY
+        energy[rules.owner[is_energy]] = rules.values(point.pg, point.qg)[is_energy]
+        columns = {
+            "bus": net.case.bus_numbers(net.bus.id[net.gen.bus[out]]),
+            "p_mw": (point.pg[out] + point.pg[into]) * net.base_mva,
+            "q_mvar": point.qg[out] * net.base_mva,
+            "energy_mwh": energy[rows] * net.base_mva,
+        }
+        index = pd.Index([net.case.battery_names[row] for row in rows], name="battery")
+        return pd.DataFrame(columns, names.by_copy(net.case, "gen", rows, index))
+
+    @cached_property
     def binding(self) -> pd.DataFrame:
         """A row for each limit that binds, or that a relaxed point exceeds.
 
@@ -229,12 +259,19 @@ class Result:
         - ``limit``: ``"thermal"``, ``"angle_min"``, ``"angle_max"``, ``"vmin"``, ``"vmax"``,
           ``"pmin"``, ``"pmax"``, ``"qmin"`` or ``"qmax"``. For ``ac``, two equal limits are one
           set point: ``"v_fixed"``, ``"p_fixed"`` or ``"q_fixed"``. Other models list no set points.
+          A constraint of your own has ``"min"``, ``"max"`` or ``"fixed"``, and its name as its
+          ``id``. A generator may also have ``"ramp_up"``, ``"ramp_down"``, ``"redispatch_up"``,
+          ``"redispatch_down"``, ``"ramp"`` or ``"redispatch"`` (if that limit is zero),
+          ``"capability"`` and ``"power_factor"``. A battery has ``"power"``, ``"energy_min"`` and
+          ``"energy_max"``.
         - ``text``: the element and its limit in words, with the limit's value and unit.
+
+        If the network has periods or outages, a first column ``period`` or ``outage`` says which.
         """
         net, point = self._solution.net, self._solution.point
         if self.model == "ac":
             return binding_table(net, with_set_points(net, touched(net, point), idle_too=True))
-        priced, beyond = self._solution.priced, exceeded(net, point)
+        priced, beyond = self._solution.priced, restated(net, exceeded(net, point))
         return binding_table(
             net, {key: priced.get(key, False) | beyond[key] for key in beyond}, beyond
         )

@@ -67,6 +67,7 @@ class Solution:
         fitted = starts.rotated(net, starts.relaxed(net, point))
         through = np.nan_to_num(physics.series_power(net, point))[net.branch.zero_impedance]
         exact = physics.ac_point(net, fitted.vm, fitted.va, fitted.pg, fitted.qg, through)
+        exact = physics.netted(net, exact)
         passes = worst_violation(net, exact, power_base(net, exact)) <= CHECK_TOLERANCE
         return exact if passes else None
 

@@ -17,14 +17,15 @@ def solved_case(solution: Solution, point: Point) -> Case:
     case, count, dc = physics.case_with_point(net, point), net.generator_count, net.dc
 
     def price(kind: str, limit: str) -> Floats:
+        """For one hour, like the costs in the case's tables."""
         size = {"bus": len(net.bus), "generator": len(net.gen), "branch": len(net.branch)}[kind]
         shape = (2, size) if limit == "thermal" else size
-        return solution.limit_prices.get((kind, limit), np.zeros(shape))
+        return solution.limit_prices.get((kind, limit), np.zeros(shape)) / case.hours
 
     pmax, pmin, qmax, qmin = (
         price("generator", limit) / base for limit in ("pmax", "pmin", "qmax", "qmin")
     )
-    of_buses = [*solution.prices / base, price("bus", "vmax"), price("bus", "vmin")]
+    of_buses = [*solution.prices / base / case.hours, price("bus", "vmax"), price("bus", "vmin")]
     of_generators = [each[:count] for each in (pmax, pmin, qmax, qmin)]
     of_branches = [
         *base * np.array([point.p_from, point.q_from, point.p_to, point.q_to]),

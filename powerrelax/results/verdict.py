@@ -9,7 +9,7 @@ import pandas as pd
 
 from powerrelax.network.sizes import small_cost
 from powerrelax.results.result import Result
-from powerrelax.wording import bulleted, cent_below, excess_percent, listed
+from powerrelax.wording import bulleted, cent_below, excess_percent, in_copy, listed
 
 NEAR_MISS = 1e-2  # up to this violation, the verdict mentions the tolerance
 
@@ -97,6 +97,11 @@ class Check:
         """Its flows, as in :attr:`.Result.branches`."""
         return self._point.branches
 
+    @property
+    def storage(self) -> pd.DataFrame:
+        """Its batteries, as in :attr:`.Result.storage`."""
+        return self._point.storage
+
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, ready for JSON, with None in place of NaN."""
         values = {name: value for name, value in vars(self).items() if name != "_point"}
@@ -118,10 +123,7 @@ class Check:
 def _sentences(found: Check, unit: str) -> Iterator[str]:
     """The lines of the report, some of which may be empty. Costs are in this ``unit``."""
     if found.balancing is not None and not found.balancing.empty:
-        moves = (
-            f"at bus {row.bus} by {row.moved_mw:+z.4g} MW, to {row.pg_mw:z.6g} MW"
-            for row in found.balancing.round(6).itertuples()
-        )
+        moves = (_move(found, row) for row in found.balancing.round(6).itertuples())
         yield f"The power flow moved the balancing generator {listed(moves)}."
     origin = "stored" if found.balancing is None else "completed"
     head = f"The {origin} point costs {found.cost:.2f} {unit} and is"
@@ -138,6 +140,12 @@ def _sentences(found: Check, unit: str) -> Iterator[str]:
     elif not found.feasible and found.lower_bound is not None:
         yield f"The optimal cost is no lower than the bound: {_proves(found, unit)}."
     yield found.caveat
+
+
+def _move(found: Check, row: Any) -> str:
+    copies = found._point.network.case.copies
+    where = in_copy(copies.level, row.Index[0]) if copies else ""
+    return f"at bus {row.bus}{where} by {row.moved_mw:+z.4g} MW, to {row.pg_mw:z.6g} MW"
 
 
 def _about_feasible(found: Check, unit: str) -> str:

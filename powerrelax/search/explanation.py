@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from powerrelax.network import names
 from powerrelax.results.result import Result
 from powerrelax.search.incumbent import SCIP_BUSES
 from powerrelax.search.proof import Ending
 from powerrelax.search.record import Record
+from powerrelax.solvers import directions
 from powerrelax.wording import listed
 
 EDGE = 0.01  # if 1 % more of the network's limits saves this share of the cost, it is near the edge
@@ -60,7 +62,7 @@ def _missing(record: Record, ending: Ending) -> Iterator[str]:
 def _causes(record: Record) -> Iterator[str]:
     """The features of the network that are known to weaken the relaxations."""
     net, ac = record.net, record.ac
-    if len(unlimited := net.bus.id[net.bus.vmin <= 0]):
+    if len(unlimited := names.buses(net.case, net.bus.row[net.bus.vmin <= 0])):
         yield (
             f"The lower voltage limit is zero at these buses: {listed(unlimited)}. The currents "
             "there cannot be bounded, so try a positive limit, such as 0.8 p.u."
@@ -71,6 +73,11 @@ def _causes(record: Record) -> Iterator[str]:
             "Some generators' or nodal prices are negative, so a relaxation gains by wasting power "
             "in fictitious losses."
             " Tighter voltage limits, angle limits or ratings leave less room for that."
+        )
+    if directions.NOTE in ac.message:
+        yield (
+            "A relaxation lets a battery charge and discharge at once, which pays here, but no "
+            "dispatch may do so. No bound can close that part of the gap."
         )
     if record.cost is None:
         return

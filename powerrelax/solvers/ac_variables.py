@@ -48,6 +48,8 @@ def values_at(net: Network, point: Point) -> Values:
     through = np.nan_to_num(physics.series_power(net, point))[switch]
     through /= point.vm[net.branch.f[switch]].clip(0.1)
     values = {name: getattr(point, name) for name in ("vm", "va", "pg", "qg")}
+    totals = net.constraint.values(point.pg, point.qg)[net.constraint.is_total]
+    values["running_totals"] = totals
     return values | {"through_real": through.real, "through_imag": through.imag}
 
 
@@ -73,12 +75,15 @@ def shadow_prices(net: Network, multipliers: Values) -> dict[tuple[str, str], Fl
     slope = 2 * net.branch.rating * net.branch.end_factors**2  # the model limits a flow's square
     thermal = -multipliers["thermal"].reshape(2, -1) * np.where(np.isfinite(slope), slope, 0)
     prices = {("branch", "thermal"): thermal.clip(0)}
-    for kind, limit, name in [
-        ("branch", "angle_", "angle"),
-        ("bus", "v", "vm"),
-        ("generator", "p", "pg"),
-        ("generator", "q", "qg"),
+    of_constraints = multipliers["outputs"].copy()
+    of_constraints[net.constraint.is_total] = multipliers["running_totals"]
+    for kind, limit, rates in [
+        ("branch", "angle_", multipliers["angle"]),
+        ("bus", "v", multipliers["vm"]),
+        ("generator", "p", multipliers["pg"]),
+        ("generator", "q", multipliers["qg"]),
+        ("constraint", "", of_constraints),
     ]:
-        prices[kind, f"{limit}min"] = multipliers[name].clip(0)
-        prices[kind, f"{limit}max"] = (-multipliers[name]).clip(0)
+        prices[kind, f"{limit}min"] = rates.clip(0)
+        prices[kind, f"{limit}max"] = (-rates).clip(0)
     return prices

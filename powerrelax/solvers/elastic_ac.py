@@ -21,7 +21,7 @@ from powerrelax.solvers.pounce import run_pounce
 from powerrelax.solvers.run import Settings
 
 BALANCES = ("p_balance", "q_balance")
-OTHERS = ("thermal", "angle", "joined_vm", "joined_va", "dc_transfer")
+OTHERS = ("thermal", "angle", "joined_vm", "joined_va", "outputs")
 
 
 def least_violation(

@@ -32,7 +32,7 @@ from powerrelax.network.physics import Point
 from powerrelax.solvers.ac_variables import Reply, SolverCrash, turns_at, values_at
 from powerrelax.solvers.run import Settings
 
-PRICED_ROWS = "p_balance", "q_balance", "thermal", "angle"
+PRICED_ROWS = "p_balance", "q_balance", "thermal", "angle", "outputs"
 _PYOMO = threading.RLock()
 
 
@@ -124,7 +124,7 @@ def _multipliers(
 
     rows = ac_arrays.build(net, turns_at(net, start)).rows
     of_rows = {name: rows[name].spread(of(name)) for name in PRICED_ROWS}
-    return of_rows | {name: of(name) for name in ("vm", "pg", "qg")}
+    return of_rows | {name: of(name) for name in ("vm", "pg", "qg", "running_totals")}
 
 
 def _run(program: str, folder: Path, seconds: float, verbose: bool) -> Any:

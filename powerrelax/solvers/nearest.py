@@ -17,7 +17,7 @@ from powerrelax.network.physics import Point
 from powerrelax.solvers import starts
 from powerrelax.solvers.ac_variables import PRICE, SolverCrash, point_of, turns_at, values_at
 from powerrelax.solvers.local_options import LOCAL, QUICK, WARM, accuracy_for
-from powerrelax.solvers.nonlinear import AcOutcome, is_feasible, solve_local
+from powerrelax.solvers.nonlinear import AcOutcome, is_feasible, one_way, solve_local
 from powerrelax.solvers.pounce import run_pounce
 from powerrelax.solvers.run import Settings
 
@@ -40,13 +40,16 @@ def nearest_point(net: Network, target: Point, base: float, settings: Settings) 
 def _search(
     net: Network, target: Point, base: float, start: Point, options: dict, settings: Settings
 ) -> AcOutcome:
-    start = starts.rotated(net, start)
-    model = _with_distance(net, ac_arrays.build(net, turns_at(net, start)), target, base)
-    with suppress(SolverCrash):
-        reply = run_pounce(model, values_at(net, start), options | accuracy_for(net), settings)
-        if reply and is_feasible(net, point := point_of(net, reply.values)):
-            return AcOutcome(point, reply.converged)
-    return AcOutcome()
+    def run(limited: Network, begin: Point) -> AcOutcome:
+        model = _with_distance(net, ac_arrays.build(limited, turns_at(net, begin)), target, base)
+        with suppress(SolverCrash):
+            reply = run_pounce(model, values_at(net, begin), options | accuracy_for(net), settings)
+            if reply and is_feasible(net, point := point_of(net, reply.values), overlap=True):
+                return AcOutcome(point, reply.converged)
+        return AcOutcome()
+
+    outcomes = one_way(net, run(net, starts.rotated(net, start)), run)
+    return next((each for each in outcomes if each.point), AcOutcome())
 
 
 def _with_distance(net: Network, model: AcModel, target: Point, base: float) -> AcModel:

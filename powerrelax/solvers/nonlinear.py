@@ -1,5 +1,6 @@
 """Solve the AC model locally or globally, and report a point only after checking it."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from powerrelax.models.ac_arrays import Values
 from powerrelax.network import Network, physics
 from powerrelax.network.parts import Mask
 from powerrelax.network.physics import Point
-from powerrelax.solvers import starts
+from powerrelax.solvers import directions, starts
 from powerrelax.solvers.ac_variables import (
     SolverCrash,
     point_of,
@@ -38,7 +39,8 @@ class AcOutcome:
     """What a solver found. ``point`` has passed our check, and the rest is the solver's claim.
 
     ``multipliers`` are those of ``ac_variables.Reply``, in the network's unit of cost. ``failure``
-    is the error with which the solver ended, if any.
+    is the error with which the solver ended, if any. ``is_rounded`` says that some batteries'
+    directions were chosen by a rule of thumb.
     """
 
     point: Point | None = None
@@ -46,6 +48,7 @@ class AcOutcome:
     multipliers: Values = field(default_factory=dict)
     bound: float | None = None
     failure: str = ""
+    is_rounded: bool = False
 
 
 def solve_local(
@@ -107,7 +110,49 @@ def solve_from(
     options: Options = LOCAL,
     multipliers: Values | None = None,
 ) -> AcOutcome:
-    """Solve once, from the voltages and outputs of ``start``. Only POUNCE takes ``multipliers``."""
+    """Solve from the voltages and outputs of ``start``. Only POUNCE takes ``multipliers``."""
+
+    def again(limited: Network, point: Point) -> AcOutcome:
+        return _solve_once(limited, point, settings, solver, LOCAL)
+
+    first = _solve_once(net, start, settings, solver, options, multipliers)
+    return _best(net, *one_way(net, first, again))
+
+
+def one_way(
+    net: Network, first: AcOutcome, again: Callable[[Network, Point], AcOutcome]
+) -> Iterator[AcOutcome]:
+    """Outcomes in which no battery charges and discharges at once, as it may in the ``first``.
+
+    There is at least one, but it may have no point. ``again`` solves a network from a point.
+    """
+
+    def without_overlap(found: AcOutcome) -> AcOutcome | None:
+        point = found.point and physics.netted(net, found.point)
+        return replace(found, point=point) if point is None or is_feasible(net, point) else None
+
+    if ready := without_overlap(first) if net.batteries.size else first:
+        yield ready
+        return
+    for rule in directions.RULES:
+        limited, found = net, first
+        for overlap in directions.OVERLAPS:
+            assert found.point
+            limited = directions.with_directions(limited, found.point, rule, overlap)
+            found = again(limited, found.point)
+            if ready := without_overlap(found):
+                break
+        yield replace(ready or AcOutcome(), is_rounded=True)
+
+
+def _solve_once(
+    net: Network,
+    start: Point,
+    settings: Settings,
+    solver: str,
+    options: Options,
+    multipliers: Values | None = None,
+) -> AcOutcome:
     if not settings.seconds_left:
         return AcOutcome()
     (scaled, unit), options = with_scaled_costs(net), options | accuracy_for(net)
@@ -122,7 +167,7 @@ def solve_from(
             reply = run_pounce(model, values_at(net, start), options, settings, duals)
     except SolverCrash as crash:
         return AcOutcome(failure=str(crash))
-    if reply is None or not is_feasible(net, point := point_of(net, reply.values)):
+    if reply is None or not is_feasible(net, point := point_of(net, reply.values), overlap=True):
         return AcOutcome()
     multipliers = {name: unit * each for name, each in reply.multipliers.items()}
     return AcOutcome(point, reply.converged, multipliers)
@@ -168,10 +213,14 @@ def _best(net: Network, *outcomes: AcOutcome) -> AcOutcome:
     return min(outcomes, key=rank)
 
 
-def is_feasible(net: Network, point: Point) -> bool:
-    """Whether the point is within the tolerance. Powers may also be off by their rounding error."""
-    rounding = dict.fromkeys(("p_balance", "q_balance", "thermal"), rounding_error(net))
+def is_feasible(net: Network, point: Point, *, overlap: bool = False) -> bool:
+    """Whether the point is within the tolerance. Powers may also be off by their rounding error.
+
+    With ``overlap``, a battery may charge and discharge at once.
+    """
+    allowed = dict.fromkeys(("p_balance", "q_balance", "thermal"), rounding_error(net))
+    allowed["one_way"] = np.inf if overlap else 0
     return all(
-        np.all(excess <= TOLERANCE + rounding.get(limit, 0))
+        np.all(excess <= TOLERANCE + allowed.get(limit, 0))
         for (_, limit), excess in physics.violations(net, point).items()
     )

@@ -13,18 +13,17 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu, spsolve
 
-from powerrelax.cases.case import Bus, DcLine, Gen
+from powerrelax.cases.case import DcLine, Gen
 from powerrelax.errors import CaseError
 from powerrelax.models import polar
 from powerrelax.network import Network, physics, zero_impedance
+from powerrelax.network.balancing import roles
 from powerrelax.network.parts import Complexes, Floats, Indices, Mask
 from powerrelax.network.physics import Point
 from powerrelax.network.topology import components, first_of_each, incidence
 from powerrelax.solvers import starts
 from powerrelax.solvers.rounding import rounding_error
 
-PQ = 1  # the type of a bus whose voltage no generator controls
-NO_SET_POINT = "sgen", "load", "storage"  # pandapower's elements that never control a voltage
 ITERATIONS = 20  # Newton's method needs fewer than ten where it converges
 REMOTE = 1e6  # p.u.; an output would be lost in the rounding of a larger limit
 COLLAPSE = 0.1  # p.u.; a voltage this far below its limit may be that of a second solution
@@ -51,7 +50,7 @@ def run_power_flow(net: Network, tolerance: float) -> PowerFlow:
     only if no start leads to another.
     """
     stored, gen, dc = physics.stored_point(net), net.gen, net.dc
-    balancing, controlling = _roles(net)
+    balancing, controlling = roles(net)
     set_points = _set_points(net, controlling)
     output = stored.pg + 1j * np.where(controlling, 0, stored.qg)
     sent = -stored.pg[dc.sender]
@@ -104,30 +103,11 @@ def _has_collapsed(net: Network, point: Point) -> bool:
 
 def set_points_as_point(net: Network) -> Point:
     """A flat start with the case's active outputs and voltage set points, however unbalanced."""
-    flat, (_, controlling) = starts.flat(net), _roles(net)
+    flat, (_, controlling) = starts.flat(net), roles(net)
     vm = flat.vm.copy()
     vm[net.gen.bus[controlling]] = _set_points(net, controlling)[controlling]
     pg = np.nan_to_num(physics.stored_point(net).pg)
     return physics.ac_point(net, vm, flat.va, pg, flat.qg)
-
-
-def _roles(net: Network) -> tuple[Indices, Mask]:
-    """The balancing generators, and the generators and DC-line ends that control a voltage.
-
-    An island is balanced by the first generator at its reference bus. If there is none, the first
-    PV bus with a generator takes its place, and failing that any bus with a generator.
-    """
-    gen, count = net.gen, net.generator_count
-    controlling = net.case.bus[net.bus.row[gen.bus], Bus.TYPE] != PQ
-    if labels := net.case.labels.get("gen"):
-        elements = [labels[row].element for row in gen.row[:count]]
-        controlling[:count] &= ~np.isin(elements, NO_SET_POINT)
-    controlling[count:] = (gen.qmin < gen.qmax)[count:]
-    bus = gen.bus[:count]
-    order = np.lexsort((bus, ~controlling[:count], ~np.isin(bus, net.reference)))
-    balancing = order[np.unique(net.island[bus[order]], return_index=True)[1]]
-    controlling[balancing] = True
-    return balancing, controlling
 
 
 def _set_points(net: Network, controlling: Mask) -> Floats:

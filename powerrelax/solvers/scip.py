@@ -38,6 +38,9 @@ def run_scip(net: Network, settings: Settings) -> tuple[Point | None, float | No
         turn.unfix()
     for angle, reach in zip(m.va.values(), _angle_bounds(net).tolist(), strict=True):
         angle.bounds = -reach, reach
+    m.one_way = pyo.ConstraintList()
+    for discharging, charging in net.batteries.T.tolist():  # their outputs have opposite signs
+        m.one_way.add(m.pg[discharging] * m.pg[charging] >= 0)
     with using_pyomo(), LoggingIntercept(module="pyomo"):
         solver = SolverFactory("scip_direct")
         if not solver.available():

@@ -52,7 +52,7 @@ def test_each_broken_limit_is_found_by_its_amount():
         ("branch", "thermal"): [(Branch.RATE_A, 0, 100 * flow - 1)],
         ("bus", "p_balance"): [(Bus.PD, 0, case.bus[0, Bus.PD] + 1)],
         ("bus", "q_balance"): [(Bus.QD, 0, case.bus[0, Bus.QD] - 1)],
-        ("generator", "transfer"): [(DcLine.LOSS0, 0, case.dcline[0, DcLine.LOSS0] + 1)],
+        ("constraint", "max"): [(DcLine.LOSS0, 0, case.dcline[0, DcLine.LOSS0] + 1)],
     }.items():
         found = physics.violations(edited(net, *edits), point)
         broken = {name: each.max() for name, each in found.items() if each.max() > 1e-9}
