@@ -68,6 +68,7 @@ benchmark: $(VENV)/.benchmark  ## time powerrelax and its peers (MATPOWER needs 
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.reuse
+	$(BIN)/python -m benchmarks.periods
 
 # These two runs take hours, and resume from build/ if they are stopped.
 # Follow them with make refresh.

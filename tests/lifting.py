@@ -42,6 +42,7 @@ def lifted(net, model="sdp"):
             "fill_imag": fill.imag,
             "current": abs(series / inner) ** 2,
             "active_current": (series.real / abs(inner)) ** 2,
+            "running_totals": net.constraint.values(point.pg, point.qg)[net.constraint.is_total],
             "pg_cost": net.cost_p.curves(point.pg),
             "qg_cost": net.cost_q.curves(point.qg),
         }

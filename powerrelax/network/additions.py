@@ -96,7 +96,7 @@ def _terms(case: Case, given: Any, what: str, place: str) -> tuple[Indices, np.n
     if case.copies and (vague := [key for key in chosen.keys if key not in chosen.in_one_copy]):
         raise CaseError(
             f"{place}: generator {vague[0]!r} is in every {case.copies.level}; name one, as in "
-            f"{chosen.index[0]}, or add the constraint to the networks before they are joined"
+            f"{chosen.index.tolist()[0]}, or add the constraint before the networks are joined"
         )
     coefficients = chosen.numbers(given, what) if chosen.keys else np.empty(0)
     if not np.all(abs(coefficients) < HUGE):

@@ -42,8 +42,9 @@ def security_constrained(
 
     After an outage, voltages, reactive outputs and the flows of DC lines are free within their
     limits, and the network's own constraints still hold. An outage that cuts off load leaves no
-    dispatch, unless the part that is cut off can supply itself. A part with no load goes out of
-    service, together with its generators.
+    dispatch, unless the part that is cut off can supply itself. A part with no active load goes out
+    of service, together with its generators. One more MW of load is needed in every copy, so its
+    price at a bus is the sum of that bus's prices in all of them.
 
     Args:
         net: The intact network, or anything that :func:`read_case` takes.
@@ -117,11 +118,13 @@ def _without(case: Case, table: str, rows: Indices | list[int]) -> Network:
 
 
 def _dead_buses(intact: Network, after: Network) -> Mask:
-    """Those that the outage has cut off from all load, and that no DC line reaches."""
+    """Those that the outage has cut off from all active load, and that no DC line reaches."""
 
     def in_loaded_island(net: Network) -> Mask:
         consumes = (net.gen.pmin < 0) | (np.arange(len(net.gen)) >= net.generator_count)
-        loaded = np.append(np.flatnonzero(net.bus.load()), net.gen.bus[consumes])
+        demand_mw = net.bus.load().real * net.base_mva
+        generated_mw = -net.case.optional("non_load")[net.bus.row, 0].clip(max=0)  # it is fixed
+        loaded = np.append(np.flatnonzero(demand_mw + generated_mw > 1e-9), net.gen.bus[consumes])
         return np.isin(net.island, net.island[loaded])
 
     return in_loaded_island(intact) & ~in_loaded_island(after)

@@ -31,8 +31,9 @@ def outcome_of(earlier: Result, net: Network) -> AcOutcome | None:
         return None
     if earlier.model != "ac":
         return AcOutcome(starts.relaxed(net, point))
-    fits = ratio == 1 and np.array_equal(net.constraint.kind, solution.net.constraint.kind)
-    return AcOutcome(starts.rotated(net, point), multipliers=solution.multipliers if fits else {})
+    return AcOutcome(
+        starts.rotated(net, point), multipliers=solution.multipliers if ratio == 1 else {}
+    )
 
 
 def solve_ac(

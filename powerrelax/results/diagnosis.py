@@ -1,7 +1,7 @@
 """Why a network has no operating point, in buses, megawatts and limits."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from powerrelax.results.solution import solution_of
 from powerrelax.solvers.elastic import Mismatch
 from powerrelax.solvers.elastic_ac import least_violation
 from powerrelax.solvers.run import Settings
-from powerrelax.wording import bulleted, in_copy, listed
+from powerrelax.wording import INTACT, bulleted, in_copy, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,23 +49,27 @@ class Diagnosis:
     def __str__(self) -> str:
         index = self.shortfall.index
         buses = [f"{_bus(index, key, row)} {_words(row)}" for key, row in self.shortfall.iterrows()]
-        fixed = self.limits.limit.isin(["v_fixed", "p_fixed", "q_fixed"])
+        limits = self.limits
+        if index.nlevels > 1:  # take turns, or the ramps of many periods would hide all else
+            limits = limits.iloc[np.argsort(limits.groupby("limit").cumcount(), kind="stable")]
+        fixed = limits.limit.isin(["v_fixed", "p_fixed", "q_fixed"])
         lines = [
             self._headline(),
             *self._copies(),
             *bulleted("Where", buses),
-            *bulleted("Limits that bind", self.limits.text[~fixed]),
-            *bulleted("Fixed set points that bind", self.limits.text[fixed]),
+            *bulleted("Limits that bind", limits.text[~fixed]),
+            *bulleted("Fixed set points that bind", limits.text[fixed]),
         ]
         return "\n".join(lines)
 
     def _copies(self) -> list[str]:
-        """A line that lists the periods or outages with a mismatch, if the network has any."""
-        index = self.shortfall.index
-        if index.nlevels == 1 or index.empty:
+        """A line that names the periods or outages in the two tables, if the network has any."""
+        if (index := self.shortfall.index).nlevels == 1:
             return []
-        found = index.remove_unused_levels().levels[0]  # type: ignore[attr-defined]
-        return [f"{str(found.name).capitalize()}s that are out of balance: {listed(found, 24)}."]
+        level, every = index.names[0], cast(pd.MultiIndex, index).levels[0]
+        named = {*index.get_level_values(0), *self.limits[level].dropna()} - {INTACT}
+        found = [name for name in every if name in named]
+        return [f"{str(level).capitalize()}s involved: {listed(found, 24)}."] if found else []
 
     def _headline(self) -> str:
         if self.least_total:

@@ -10,7 +10,6 @@ from powerrelax.results.result import Result
 from powerrelax.search.incumbent import SCIP_BUSES
 from powerrelax.search.proof import Ending
 from powerrelax.search.record import Record
-from powerrelax.solvers import directions
 from powerrelax.wording import listed
 
 EDGE = 0.01  # if 1 % more of the network's limits saves this share of the cost, it is near the edge
@@ -74,11 +73,11 @@ def _causes(record: Record) -> Iterator[str]:
             "in fictitious losses."
             " Tighter voltage limits, angle limits or ratings leave less room for that."
         )
-    if directions.NOTE in ac.message:
-        yield (
-            "A relaxation lets a battery charge and discharge at once, which pays here, but no "
-            "dispatch may do so. No bound can close that part of the gap."
-        )
+        if net.batteries.size:
+            yield (
+                "A relaxation can also waste power by letting a battery charge and discharge at "
+                "once, which no dispatch may do. The search cannot close a gap that is due to that."
+            )
     if record.cost is None:
         return
     point = ac._solution.point

@@ -62,7 +62,8 @@ class Callbacks:
         return self.linear + 2 * self.quadratic * x
 
     def constraints(self, x: Floats) -> Floats:
-        values, leaving = self.matrix @ x, self.outflows.at(x).value
+        values = np.atleast_1d(self.matrix @ x)  # SciPy gives a number for a single row
+        leaving = self.outflows.at(x).value
         values -= np.bincount(self.p_row, leaving.real, len(values))
         values -= np.bincount(self.q_row, leaving.imag, len(values))
         values[self.rated_row] += abs(self.rated.at(x).value) ** 2

@@ -2,11 +2,12 @@
 
 Doing both wastes energy, which pays where prices are negative. No real battery can, so one of the
 two directions is closed and the model is solved again. Which one is a yes-or-no decision that a
-local solver cannot make, so two rules of thumb are tried.
+local solver cannot make, so several rules of thumb are tried.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,12 +29,15 @@ def by_majority(shares: Floats) -> Mask:
     return shares > 0.5
 
 
-def in_turns(shares: Floats) -> Mask:
-    """Discharge in about that share of successive periods, which wastes energy as before."""
-    return np.diff(np.round(shares.cumsum()), prepend=0) > 0
+def in_turns(shares: Floats, lead: float) -> Mask:
+    """Discharge in about that share of successive periods, which wastes energy as before.
+
+    The greater the ``lead``, which is below one, the sooner the first discharge comes.
+    """
+    return np.diff(np.floor(shares.cumsum() + lead), prepend=0) > 0
 
 
-RULES: tuple[Rule, ...] = (by_majority, in_turns)
+RULES: list[Rule] = [by_majority, *(partial(in_turns, lead=each) for each in (0.05, 0.5, 0.95))]
 
 
 def with_directions(net: Network, point: Point, rule: Rule, overlap: float) -> Network:

@@ -92,7 +92,8 @@ def solve_global(net: Network, settings: Settings, earlier: AcOutcome | None = N
     bound = bound and bound * unit
     best = local
     if point is not None:
-        refined = solve_from(net, point, settings, "pounce", LOCAL | WARM)
+        chosen = directions.with_directions(net, point, directions.by_majority, -np.inf)
+        refined = solve_from(chosen, point, settings, "pounce", LOCAL | WARM)
         usable = not refined.point and is_feasible(net, point)
         best = _best(net, local, AcOutcome(point) if usable else refined)
     cost = _cost(net, best)

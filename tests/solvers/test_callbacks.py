@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
+from linked import planted_periods
 from networks import named, random_network
 
 from powerrelax.models import ac_arrays
@@ -22,6 +23,7 @@ NETWORKS = [
     *(random_network(seed, extras=True, uneven=seed % 2 == 1) for seed in range(24)),
     *map(named, ("piecewise_dcline", "islands", "no_limits", "jumper_solved", "phase_shifter")),
     with_a_loop(named("phase_shifter")),
+    *map(planted_periods, range(3)),
 ]
 on_every_network = pytest.mark.parametrize("net", NETWORKS, ids=lambda net: net.name)
 
