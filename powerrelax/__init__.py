@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from powerrelax.network import Network, read_case
     from powerrelax.network.outages import security_constrained
     from powerrelax.network.periods import multi_period
-    from powerrelax.plots import plot_bounds, plot_network, plot_progress
+    from powerrelax.plots import plot_bounds, plot_day, plot_network, plot_progress
     from powerrelax.proofs.verification import verify
     from powerrelax.results import Result, check, compare, solve
     from powerrelax.search.proof import Proof
@@ -33,6 +33,7 @@ __all__ = [
     "compare",
     "multi_period",
     "plot_bounds",
+    "plot_day",
     "plot_network",
     "plot_progress",
     "prove",
@@ -55,7 +56,7 @@ _HOMES = {
     "results": ("Result", "check", "compare", "solve"),
     "search.proof": ("Proof",),
     "search.proving": ("prove",),
-    "plots": ("plot_bounds", "plot_network", "plot_progress"),
+    "plots": ("plot_bounds", "plot_day", "plot_network", "plot_progress"),
     "study": ("read_study",),
 }
 

@@ -14,7 +14,17 @@ from powerrelax.cases.checks import in_service
 from powerrelax.errors import CaseError
 from powerrelax.network import names
 from powerrelax.plots.layout import layout
-from powerrelax.plots.style import ALERT, COLOURS, INK, OTHER, PAPER, axes, set_title, styled
+from powerrelax.plots.style import (
+    ALERT,
+    COLOURS,
+    INK,
+    LEGEND_SPACING,
+    OTHER,
+    PAPER,
+    axes,
+    set_title,
+    styled,
+)
 from powerrelax.results import Result
 
 # The most buses at which flows and loads, bus numbers, and arrows are still legible.
@@ -55,18 +65,21 @@ def plot_network(subject: Any, ax: Axes | None = None) -> Axes:
     binding = {} if result is None else _binding(result)
     legend = _draw_branches(ax, case, ends, xy, result, binding)
     legend += _draw_buses(ax, case, ends, pd.DataFrame(xy, ids), result, binding)
-    if result:
-        kind = MODEL_KINDS.get(result.model, f"{result.model.upper()} relaxation")
-        set_title(ax, f"{kind} of {case.name}", STATUSES[result.status])
-    else:
-        set_title(ax, case.name)
-    spacing: Any = {"handlelength": 1.4, "handletextpad": 0.5, "columnspacing": 1}
-    ax.legend(handles=legend, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, **spacing)
+    set_title(ax, *(result_title(result) if result else [case.name]))
+    ax.legend(
+        handles=legend, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, **LEGEND_SPACING
+    )
     # Without this, the axes would stretch a nearly straight row of buses into a zigzag.
     ax.update_datalim(np.ptp(xy, axis=0).max() / 6 * np.array([[-1, -1], [1, 1]]))
     ax.margins(*((0.17, 0.33 if n <= 4 else 0.15) if n <= MOST_WITH_VALUES else (0.04, 0.03)))
     ax.set_axis_off()
     return ax
+
+
+def result_title(result: Result) -> list[str]:
+    """The lines of a title that name the model, the network and the status."""
+    kind = MODEL_KINDS.get(result.model, f"{result.model.upper()} relaxation")
+    return [f"{kind} of {result.network.name}", STATUSES[result.status]]
 
 
 def _binding(result: Any) -> dict[str, list[int]]:

@@ -37,6 +37,7 @@ OTHER = "#DDCC77"  # a model without a colour of its own
 ALERT = "#D55E00"  # a limit that binds
 INK = "#444444"
 PAPER = {"facecolor": "white", "edgecolor": "none", "pad": 1}  # behind text that crosses lines
+LEGEND_SPACING: Any = {"handlelength": 1.4, "handletextpad": 0.5, "columnspacing": 1}
 WIDTH = 4.4  # inches; on a phone, 10-point type in a figure this wide is about 11 pixels high
 
 STYLE: dict[Any, Any] = {
@@ -66,10 +67,10 @@ def axes(ax: Axes | None, width: float = WIDTH, height: float = 3.3) -> Axes:
     return plt.subplots(figsize=(width, height))[1] if ax is None else ax
 
 
-def set_title(ax: Axes, *lines: str) -> None:
+def set_title(ax: Axes, *lines: str, pad: float | None = None) -> None:
     """A title that fits a narrow figure, and in which a case's name is shown as it is written."""
     wrapped = [textwrap.fill(printable(line), 42) for line in lines]
-    ax.set_title("\n".join(wrapped), parse_math=False)
+    ax.set_title("\n".join(wrapped), pad=pad, parse_math=False)
 
 
 def label_costs(ax: Axes, which: Literal["x", "y"], unit: str) -> None:
