@@ -14,6 +14,7 @@ from powerrelax.cases.checks import in_service
 from powerrelax.errors import CaseError
 from powerrelax.network import names
 from powerrelax.plots.layout import layout
+from powerrelax.plots.scene import Scene, scene_of
 from powerrelax.plots.style import (
     ALERT,
     COLOURS,
@@ -47,13 +48,17 @@ STATUSES = {
 def plot_network(subject: Any, ax: Axes | None = None) -> Axes:
     """Draw a network, or a result with its flows, binding limits and buses short of power.
 
-    Positions come from the connections alone. Labels thin out as the network grows.
+    Positions come from the connections alone. Labels thin out as the network grows. If there are
+    periods or outages, the figure shows the first, or the one whose bus is furthest out of balance,
+    and the title names it. Batteries are left out; :func:`plot_day` draws them, and all periods.
     Returns the axes, which are those of a new figure unless ``ax`` is given.
     """
     result = subject if isinstance(subject, Result) else None
     case = getattr(result.network if result else subject, "case", None)
     if not isinstance(case, Case):
         raise CaseError("plot_network needs a network or a result")
+    scene = scene_of(case, result)
+    case = scene.case
     n, ids = len(case.bus), pd.Index(case.bus[:, Bus.ID].astype(int))
     branch_ends = case.branch[:, [Branch.FROM, Branch.TO]]
     ends = np.r_[branch_ends, case.dcline[:, [DcLine.FROM, DcLine.TO]]].astype(int)
@@ -62,10 +67,11 @@ def plot_network(subject: Any, ax: Axes | None = None) -> Axes:
     if n > 4:  # the figure is narrow, so the network's long axis goes down the page
         xy = xy[:, ::-1] * [1, -1]
     ax = axes(ax, height=4.4 if n <= 4 else 5.6 if n <= 6 else 7)
-    binding = {} if result is None else _binding(result)
-    legend = _draw_branches(ax, case, ends, xy, result, binding)
-    legend += _draw_buses(ax, case, ends, pd.DataFrame(xy, ids), result, binding)
-    set_title(ax, *(result_title(result) if result else [case.name]))
+    binding = {} if result is None else _binding(case, scene.limits)
+    legend = _draw_branches(ax, scene, ends, xy, result, binding)
+    legend += _draw_buses(ax, scene, ends, pd.DataFrame(xy, ids), binding)
+    title = result_title(result) if result else [case.name]
+    set_title(ax, *title, *filter(None, [scene.caption]))
     ax.legend(
         handles=legend, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, **LEGEND_SPACING
     )
@@ -82,16 +88,14 @@ def result_title(result: Result) -> list[str]:
     return [f"{kind} of {result.network.name}", STATUSES[result.status]]
 
 
-def _binding(result: Any) -> dict[str, list[int]]:
+def _binding(case: Case, limits: Any) -> dict[str, list[int]]:
     """For each table, the rows that have a binding limit, counted from 1.
 
     The key ``"angle"`` has those branches again that are at an angle limit.
     """
-    case = result.network.case
-    limits = result.diagnosis.limits if result.diagnosis else result.binding
     kinds = {
         "bus": ("bus", "v"),
-        "generator": ("gen", "[pq]"),
+        "generator": ("gen", "[pq]|capability|ramp|redispatch"),
         "dc_line": ("dcline", "[pq]"),
         "branch": ("branch", "thermal|angle"),
         "angle": ("branch", "angle"),
@@ -107,9 +111,10 @@ def _binding(result: Any) -> dict[str, list[int]]:
 
 
 def _draw_branches(
-    ax: Axes, case: Case, ends: Any, xy: Any, result: Any, binding: dict[str, list[int]]
+    ax: Axes, scene: Scene, ends: Any, xy: Any, result: Any, binding: dict[str, list[int]]
 ) -> list[Line2D]:
     """Draw the branches and the DC lines, and return their entries for the legend."""
+    case, flow = scene.case, scene.flow
     n, m = len(xy), len(case.branch)
     rows = np.r_[1 : m + 1, 1 : len(case.dcline) + 1]
     is_dc = np.arange(len(ends)) >= m
@@ -120,10 +125,6 @@ def _draw_branches(
     binds = np.where(
         is_dc, np.isin(rows, binding.get("dc_line", [])), np.isin(rows, binding.get("branch", []))
     )
-    flow = np.full(len(ends), np.nan)
-    if result:
-        flow[result.network.branch.row] = result.branches["p_from_mw"]
-        flow[m + result.network.dc.row] = result.dc_lines["p_from_mw"]
     size = np.nan_to_num(abs(flow))
     scale = float(np.clip((30 / n) ** 0.3, 0.15, 1.3))
     width = scale * (0.7 + 3.5 * size / size.max() if size.any() else np.full(len(ends), 1.2))
@@ -174,14 +175,13 @@ def _draw_branches(
 
 
 def _draw_buses(
-    ax: Axes, case: Case, ends: Any, xy: Any, result: Any, binding: dict[str, list[int]]
+    ax: Axes, scene: Scene, ends: Any, xy: Any, binding: dict[str, list[int]]
 ) -> list[Line2D]:
     """Draw the buses and their labels, and return their entries for the legend."""
-    n = len(xy)
+    n, case, made, short = len(xy), scene.case, scene.outputs, scene.shortfall
     size = 20 if n <= MOST_WITH_VALUES else 13 if n <= MOST_WITH_NUMBERS else max(1, 60 / n**0.5)
     generates = xy.index.isin(case.gen[in_service(case)["gen"], Gen.BUS])
     limited = case.gen[np.array(binding.get("generator", []), int) - 1, Gen.BUS]
-    short = result.diagnosis.shortfall if result and result.diagnosis else pd.DataFrame()
     plain: dict[str, Any] = {"marker": "o", "ms": size, "mfc": "white", "mec": INK}
     ring = {"ms": size * 1.25 + 4, "mfc": "none", "mec": ALERT, "mew": 1.2}
     at_limit = {"marker": "p", "ms": 1.2 * size, "mfc": "#F5C49E"}
@@ -203,7 +203,6 @@ def _draw_buses(
             ax.plot(xy[0][chosen], xy[1][chosen], **style)
             legend.append(Line2D([], [], label=label, **style | {"ms": 8, "mew": 1.2}))
 
-    made = result.generators.groupby("bus")["pg_mw"].sum(min_count=1).dropna() if result else {}
     varying = case.optional("varying_load")[:, [VaryingLoad.IP, VaryingLoad.YP]]
     load = pd.Series(case.bus[:, Bus.PD] + varying.sum(axis=1), xy.index)
     for bus in xy.index if n <= MOST_WITH_NUMBERS else short.index[:8]:

@@ -75,6 +75,6 @@ def set_title(ax: Axes, *lines: str, pad: float | None = None) -> None:
 
 def label_costs(ax: Axes, which: Literal["x", "y"], unit: str) -> None:
     """Name the axis of costs, and print its numbers in full."""
-    text = "Generation (MW)" if unit == "MW" else r"Cost (\$/h)"
-    getattr(ax, f"set_{which}label")(text)
+    text = f"Generation ({unit})" if unit in ("MW", "MWh") else f"Cost ({unit})"
+    getattr(ax, f"set_{which}label")(text.replace("$", r"\$"))
     ax.ticklabel_format(axis=which, useOffset=False, scilimits=(-3, 7))

@@ -83,3 +83,37 @@ def test_what_has_no_day_is_refused(net):
     ]:
         with pytest.raises(pr.CaseError, match=cause):
             pr.plot_day(subject)
+
+
+def test_the_cost_of_several_periods_is_not_per_hour(net):
+    table = pr.compare(day(net), ["cp"])
+    assert pr.plot_bounds(table, Figure().subplots()).get_xlabel() == r"Cost (\$)"
+    table.attrs["cost_unit"] = "MWh"
+    assert pr.plot_bounds(table, Figure().subplots()).get_xlabel() == "Generation (MWh)"
+
+
+def drawing(subject):
+    ax = pr.plot_network(subject, Figure().subplots())
+    return ax.get_title(), [text.get_text() for text in ax.texts] + legend(ax)
+
+
+def test_the_drawing_of_several_periods_is_that_of_the_first(net):
+    title, texts = drawing(pr.solve(day(net), "dc"))
+    assert title.endswith("Shown in period 0")
+    assert texts == drawing(pr.solve(net.with_load_scale(FACTORS[0]), "dc"))[1]
+    assert drawing(day(net, storage=[BATTERY]))[1] == drawing(net.with_load_scale(FACTORS[0]))[1]
+
+
+def test_the_drawing_of_outages_is_that_of_the_intact_network(net):
+    title, texts = drawing(pr.security_constrained(net, [1, 2], redispatch_mw=500))
+    assert title.endswith("Shown in the intact network") and texts == drawing(net)[1]
+
+
+def test_the_drawing_of_an_infeasible_day_shows_the_period_that_is_short(net):
+    title, texts = drawing(pr.solve(pr.multi_period([net, net.with_load_scale(2), net]), "nf"))
+    assert title.endswith("Shown in period 1") and any("short by" in text for text in texts)
+
+
+def test_a_constraint_that_binds_does_not_disturb_the_drawing(net):
+    result = pr.solve(net.with_constraint(pg={5: 1}, max=300, name="import"), "dc")
+    assert "import" in set(result.binding["id"]) and "output 300.0 MW" in drawing(result)[1]
