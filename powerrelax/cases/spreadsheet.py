@@ -29,16 +29,13 @@ def read_table(
     """
     text, found = decode(data), []
     for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        with suppress(csv.Error):
-            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-            rows = [(line, cells) for line, cells in rows if any(cells)]
-            if comments:
-                rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
-            for k, (_, cells) in enumerate(rows):
-                if set(header := [column_name(cell) for cell in cells]) & set(known):
-                    found.append((header, rows[k + 1 :], separator))
-                    break
+        rows = split(text, separator)
+        if comments:
+            rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
+        for k, (_, cells) in enumerate(rows):
+            if set(header := [column_name(cell) for cell in cells]) & set(known):
+                found.append((header, rows[k + 1 :], separator))
+                break
     if not found:
         column = f"a column named {' or '.join(known)}"
         if "\0" in text:
@@ -47,17 +44,31 @@ def read_table(
     return max(found, key=lambda table: len(table[0]))
 
 
+def split(text: str, separator: str) -> list[Row]:
+    """The rows that are not empty, with stripped cells. Text that is not CSV has no rows."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    with suppress(csv.Error):
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        return [(line, cells) for line, cells in rows if any(cells)]
+    return []
+
+
 def column_name(heading: object) -> str:
     return re.sub(r"[\s-]+", "_", str(heading).strip().lower())
 
 
-def read_numbers(cells: Sequence[str], places: Sequence[str], separator: str) -> list[float]:
+def read_numbers(
+    cells: Sequence[str], places: Sequence[str], separator: str, *, percentages: bool = False
+) -> list[float]:
     """The numbers in these cells of one file. An empty cell is NaN. ``places`` are for errors.
 
     All the cells must use one decimal mark. A number such as 1,234 could have either, so it is
-    refused unless another cell shows which mark the file uses.
+    refused unless another cell shows which mark the file uses. A cell may be "85%" only if
+    ``percentages`` is true.
     """
     plain = [_PADDING.sub("", cell).replace("−", "-") for cell in cells]
+    is_percentage = [percentages and len(cell) > 1 and cell.endswith("%") for cell in plain]
+    plain = [cell[:-1] if is_percentage[k] else cell for k, cell in enumerate(plain)]
     plain = [re.sub(r"^\((.+)\)$", r"-\1", cell) for cell in plain]  # as accountants write a minus
     point, comma = ([_number(cell.translate(swap)) for cell in plain] for swap in ({}, _SWAP_MARKS))
     readings = [each for each in (point, comma) if None not in each]
@@ -75,7 +86,9 @@ def read_numbers(cells: Sequence[str], places: Sequence[str], separator: str) ->
                 f"{cells[k]!r} could be {point[k]:g} or {comma[k]:g}",
                 "write it with another number of decimals, or with no mark between the thousands",
             )
-    return [float(each) for each in readings[0] if each is not None]
+    numbers = [float(each) for each in readings[0] if each is not None]
+    # Rounding gives 85.3% exactly the value of 0.853.
+    return [round(each / 100, 14) if is_percentage[k] else each for k, each in enumerate(numbers)]
 
 
 def _number(text: str) -> float | None:
