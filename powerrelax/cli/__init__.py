@@ -65,6 +65,11 @@ def _answer(words: list[str]) -> int:
 def _run(args: Namespace) -> Response:
     if "/dev/stdin" in (args.case, args.costs):
         raise CaseError("a case or its costs cannot be read from standard input; give the file")
+    if "/dev/stdin" in (args.profile, args.storage):
+        raise CaseError("a profile or batteries cannot be read from standard input; give the file")
+    for option in ("hours", "ramp", "storage"):
+        if getattr(args, option) is not None and args.profile is None:
+            raise CaseError(f"--{option} applies to several periods, so it needs --profile")
     check_outputs(args)
     if args.command in ("study", "prove"):  # they have pools of their own, and show progress
         response = args.run(args)

@@ -38,8 +38,12 @@ def positive(text: str) -> float:
     return float(text)
 
 
-def percentage(text: str) -> float:
+def non_negative(text: str) -> float:
     return 0.0 if float(text) == 0 else positive(text)
+
+
+def percentage(text: str) -> float:
+    return non_negative(text)
 
 
 def count(text: str) -> int:
@@ -64,6 +68,7 @@ def models(text: str) -> list[str]:
 
 
 positive.__name__, count.__name__ = "positive number", "positive integer"  # for error messages
+non_negative.__name__ = "non-negative number"
 
 # Each option's type, the name of its value, and its help. An option of type None takes no value.
 OPTIONS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
@@ -82,6 +87,10 @@ OPTIONS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     ),
     "--voltage-limits": (float, "LOW HIGH", "in p.u., for buses whose source gives none"),
     "--costs": (expanduser, "FILE", "a CSV file with the generators' costs"),
+    "--profile": (expanduser, "FILE", "a CSV file with a load factor for each period"),
+    "--hours": (positive, "HOURS", "the length of each period (default: 1)"),
+    "--ramp": (non_negative, "MW", "the most by which a generator's output changes in an hour"),
+    "--storage": (expanduser, "FILE", "a CSV file with a row for each battery"),
     "--power-flow": (None, "", "first complete the generators' set points by a power flow"),
     "--repair": (None, "", "also find the nearest feasible dispatch"),
     "--certificate": (Path, "FILE", "save the proof of the bound, or of infeasibility"),
@@ -94,7 +103,8 @@ OPTIONS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "--json": (None, "", "print one JSON document"),
 }
 FOR_ANY_CASES = "--flow-limit", "--voltage-limits", "--costs", "--json"
-FOR_ONE_CASE = "--angle-limit", "--load-scale", *FOR_ANY_CASES
+FOR_PERIODS = "--profile", "--hours", "--ramp", "--storage"
+FOR_ONE_CASE = "--angle-limit", "--load-scale", *FOR_PERIODS, *FOR_ANY_CASES
 
 
 def parser() -> ArgumentParser:

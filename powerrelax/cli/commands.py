@@ -8,7 +8,8 @@ from argparse import Namespace
 from typing import Any, NamedTuple
 
 import powerrelax as pr
-from powerrelax.cli.outputs import HISTORY, TABLES, Files, figure_file, files_of
+from powerrelax.cli.outputs import HISTORY, Files, figure_file, files_of, tables_of
+from powerrelax.errors import CaseError
 from powerrelax.tables.formats import number, plain, printable, to_csv, to_text
 from powerrelax.wording import cent_below, in_words, listed, unfinished
 
@@ -48,11 +49,11 @@ def solve(args: Namespace) -> Response:
     summary = plain(result.to_dict())
     files = files_of(result, summary, args)
     if args.plot:
-        files |= figure_file(pr.plot_network(result), args.plot)
+        has_day = result.network.case.has_periods and result.objective is not None
+        files |= figure_file((pr.plot_day if has_day else pr.plot_network)(result), args.plot)
     code = _code(result.status, result.lower_bound)
     answered = code != FAILED or (result.model == "ac" and result.objective is not None)
-    shown = (*TABLES, "binding", "shadow_prices") if args.json else ()
-    tables = {name: getattr(result, name) for name in shown}
+    tables = tables_of(result, "binding", "shadow_prices") if args.json else {}
     return Response(_report(result, summary), summary | plain(tables), code, files, answered)
 
 
@@ -124,7 +125,7 @@ def check(args: Namespace) -> Response:
     document, repaired, files = plain(report.to_dict()), report.repaired, {}
     if repaired:
         files = files_of(repaired, document["repaired"], args)
-        tables = {name: getattr(repaired, name) for name in TABLES} if args.json else {}
+        tables = tables_of(repaired) if args.json else {}
         document["repaired"] |= plain(tables)
     needs_bound = report.feasible or args.repair
     failed = (needs_bound and report.lower_bound is None) or (args.repair and not repaired)
@@ -184,7 +185,23 @@ def _network(args: Namespace) -> "pr.Network":
     net = pr.read_case(args.case, **_reading_options(args))
     if args.angle_limit is not None:
         net = net.with_angle_limit(args.angle_limit)
-    return net if args.load_scale is None else net.with_load_scale(args.load_scale)
+    if args.load_scale is not None:
+        net = net.with_load_scale(args.load_scale)
+    return net if args.profile is None else _periods(net, args)
+
+
+def _periods(net: "pr.Network", args: Namespace) -> "pr.Network":
+    from powerrelax.cases.case import BUS_COLUMNS
+    from powerrelax.cases.profile import read_profile
+    from powerrelax.network.battery_table import read_batteries
+    from powerrelax.network.copies import MOST_PARTS
+
+    if copies := net.case.copies:
+        raise CaseError(f"{net.name} has {copies.level}s already, so it cannot take --profile")
+    storage: Any = [] if args.storage is None else read_batteries(args.storage, net.case)
+    parts = 2 * len(storage) + sum(len(getattr(net.case, table)) for table in BUS_COLUMNS)
+    factors = read_profile(args.profile, MOST_PARTS // parts, hourly=args.hours is None)
+    return pr.multi_period(map(net.with_load_scale, factors), args.hours or 1, args.ramp, storage)
 
 
 def _code(status: str, lower_bound: float | None) -> int:

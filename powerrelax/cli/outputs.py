@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 TABLES = ("buses", "generators", "branches", "dc_lines")
 SUMMARY, SOLVED, HISTORY, LIMITS = "result.json", "solved.m", "history.csv", "limits.csv"
-IN_FOLDER = (SUMMARY, SOLVED, HISTORY, LIMITS, *(f"{name}.csv" for name in TABLES))
+STORAGE, STORAGE_HEADER = "storage.csv", b"period,battery,bus,p_mw,q_mvar,energy_mwh"
+IN_FOLDER = (SUMMARY, SOLVED, HISTORY, LIMITS, STORAGE, *(f"{name}.csv" for name in TABLES))
 FIGURES = (".png", ".svg", ".pdf")
 Files = dict[Path, str | bytes]
 
@@ -61,18 +62,38 @@ def files_of(answer: "Result | Proof", summary: dict[str, Any], args: Namespace)
     if args.out and result.is_dispatch and not _as_input(args.out / SOLVED, args):
         files[args.out / SOLVED] = case_text(result.solved_case(), SOLVED)
     if args.out:
-        files |= {args.out / f"{name}.csv": to_csv(getattr(result, name)) for name in TABLES}
+        files |= {
+            args.out / f"{name}.csv": to_csv(each) for name, each in tables_of(result).items()
+        }
         files[args.out / LIMITS] = to_csv(_limits(result))
         files[args.out / SUMMARY] = to_json(summary) + "\n"
     return files
+
+
+def tables_of(result: "Result", *others: str) -> dict[str, "pd.DataFrame"]:
+    """The result's tables by name. That of the batteries is there only if there are any."""
+    storage = ["storage"] if result.network.case.battery_names else []
+    return {name: getattr(result, name) for name in (*TABLES, *storage, *others)}
 
 
 def _limits(result: "Result") -> "pd.DataFrame":
     """The limits that have a shadow price, and then the others that bind."""
     import pandas as pd
 
-    both = pd.concat([result.shadow_prices, result.binding])
-    return both.drop_duplicates(["element", "id", "limit"]).set_index(["element", "id"])
+    copies = result.network.case.copies
+    index = [*([copies.level] if copies else []), "element", "id"]
+
+    def keys(table: "pd.DataFrame") -> "pd.DataFrame":
+        """Constraints may share a name, so their texts and then their order tell them apart."""
+        is_constraint = table["element"].isin(["constraint", "user_constraint"])
+        text = table["text"].map(lambda text: text.removesuffix(", which this point exceeds"))
+        found = table[[*index, "limit"]].assign(text=text.where(is_constraint, ""))
+        repeat = found.groupby(list(found), sort=False, dropna=False).cumcount()
+        return found.assign(repeat=repeat.where(is_constraint, 0))
+
+    tables = [result.shadow_prices, result.binding]
+    is_repeated = pd.concat(map(keys, tables)).duplicated().to_numpy()
+    return pd.concat(tables)[~is_repeated].set_index(index)
 
 
 def figure_file(ax: "Axes", path: Path) -> Files:
@@ -91,6 +112,7 @@ def save(files: Files, args: Namespace, *, replace: bool) -> Iterator[str]:
         earlier = ", and is left from an earlier run" if args.certificate.exists() else ""
         yield f"nothing was proven, so {args.certificate} is not written{earlier}"
     present = [args.out / name for name in IN_FOLDER if args.out and (args.out / name).exists()]
+    present = [path for path in present if path.name != STORAGE or _is_storage_result(path)]
     if not replace:
         used = args.out.resolve() if present else None
         kept = [path for path in files if path.exists() or used in path.resolve().parents]
@@ -99,7 +121,7 @@ def save(files: Files, args: Namespace, *, replace: bool) -> Iterator[str]:
         if names := dict.fromkeys(map(str, stale)):
             yield f"this run has no full answer, so it did not replace {', '.join(names)}"
         return
-    ours = _written_earlier(args.out) if present else []
+    ours = [STORAGE, *_written_earlier(args.out)] if present else []
     write_together(files)
     for path in (path for path in present if path not in files and not _as_input(path, args)):
         if path.name in ours:
@@ -107,6 +129,13 @@ def save(files: Files, args: Namespace, *, replace: bool) -> Iterator[str]:
             yield f"removed {path}, which was left from an earlier run"
         else:
             yield f"{path} is not from this run"
+
+
+def _is_storage_result(path: Path) -> bool:
+    """Whether a run wrote this file. The user's own list of batteries may have the same name."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(STORAGE_HEADER)) == STORAGE_HEADER
+    return False
 
 
 def _written_earlier(folder: Path) -> list[str]:
@@ -123,7 +152,8 @@ def _written_earlier(folder: Path) -> list[str]:
 
 def _as_input(path: Path, args: Namespace) -> str | None:
     """Which of the command's inputs this file is, under any name, or None."""
-    for kind, source in (("case", own_case(args.case)), ("costs", args.costs)):
+    others = {kind: getattr(args, kind) for kind in ("costs", "profile", "storage")}
+    for kind, source in {"case": own_case(args.case), **others}.items():
         with suppress(OSError):
             if source and path.samefile(source):
                 return kind
