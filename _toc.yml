@@ -32,6 +32,8 @@ parts:
       - file: chapters/tightening
       - file: chapters/study
       - file: chapters/recipes
+      - file: chapters/security
+      - file: chapters/storage
       - file: chapters/unit-commitment
   - caption: Reference
     chapters:
