@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from powerrelax.cases import limits
@@ -17,6 +18,8 @@ Subscript = Array | None  # None is the colon
 
 def array(value: object) -> Array:
     if not isinstance(value, np.ndarray):
+        if sp.issparse(value):
+            raise MatlabError("this sparse matrix is too large to compute with")
         raise MatlabError("a number is needed here, not text, a cell array or a struct")
     return value
 

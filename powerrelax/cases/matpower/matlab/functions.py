@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from powerrelax.cases import limits
 from powerrelax.cases.matpower.matlab import arrays
@@ -134,8 +135,11 @@ def _linspace(first: object, last: object, count: object) -> Array:
     return np.linspace(scalar(first), scalar(last), size)
 
 
-def _sparse(*arguments: object) -> Array:
-    """``sparse(A)``, ``sparse(m, n)`` or ``sparse(i, j, s, m, n)``, as a dense array."""
+def _sparse(*arguments: object) -> Array | sp.coo_array:
+    """``sparse(A)``, ``sparse(m, n)`` or ``sparse(i, j, s, m, n)``.
+
+    A small one becomes a dense array. A large one stays sparse, and can only be assigned.
+    """
     if len(arguments) == 1:
         return numeric(arguments[0])
     if len(arguments) not in (2, 3, 5, 6):
@@ -148,12 +152,13 @@ def _sparse(*arguments: object) -> Array:
         i, j, s = numeric(rows), numeric(columns), numeric(values)
         size = rest[:2]
     m, n = map(scalar, size) if size else (i.max(initial=0), j.max(initial=0))
-    if m * n > limits.TABLE_VALUES // 30:
-        raise MatlabError("this sparse matrix is too large to be kept as a full one")
-    table = np.zeros(fit(m, n))
+    shape = fit(m, 1)[0], fit(1, n)[1]
     if len({part.size for part in (i, j, s)} - {1}) > 1:
         raise MatlabError("the lists given to sparse differ in length")
-    *at, values = np.broadcast_arrays(*map(arrays.positions, (i, j), table.shape), s.ravel("F"))
+    *at, values = np.broadcast_arrays(*map(arrays.positions, (i, j), shape), s.ravel("F"))
+    if shape[0] * shape[1] > limits.TABLE_VALUES // 30:
+        return sp.coo_array((values, tuple(at)), shape=shape, copy=True)
+    table = np.zeros(shape)
     np.add.at(table, tuple(at), values)
     return table
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from powerrelax.cases import limits
 from powerrelax.cases.matpower.matlab.values import OPAQUE, stand_in
@@ -18,7 +19,7 @@ _SAVE_ALONE = "save the case again, with nothing else, by save('-v7', 'case.mat'
 
 
 def read_variables(data: bytes, file: str) -> dict[str, Any]:
-    """The file's variables as arrays, texts and dicts."""
+    """The file's variables as dense and sparse arrays, texts and dicts."""
     command = [sys.executable, "-P", "-c", f"import {__name__} as m; m._serve()"]
     env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     try:
@@ -45,6 +46,10 @@ def _plain(value: Any, depth: int) -> Any:
             return value.item() if value.size == 1 else stand_in(value.ravel().tolist())
         if value.dtype.kind == "O" and depth:
             return stand_in([_plain(part, depth - 1) for part in value.flat])
+    if sp.issparse(value) and value.format == "csc" and 0 not in value.shape:
+        with suppress(ValueError):
+            value.check_format(full_check=True)  # SciPy itself trusts the positions
+            return sp.coo_array(value)
     return () if 0 in getattr(value, "shape", ()) else OPAQUE
 
 

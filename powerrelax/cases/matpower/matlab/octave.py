@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from math import prod
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from powerrelax.cases import limits
 from powerrelax.cases.matpower.matlab.values import OPAQUE, TEXTS, stand_in
@@ -13,7 +15,7 @@ from powerrelax.cases.refusal import refusal
 
 _VALUE = re.compile(r"^# name: (.*)\n# type: (?:global )?(.*)\n", re.MULTILINE)
 _SIZES = re.compile(
-    r"^# (rows|columns|length|elements|ndims): (\d{1,12})\n(?:(?<=ndims: \d\n)(.*)\n)?",
+    r"^# (rows|columns|length|elements|ndims|nnz): (\d{1,12})\n(?:(?<=ndims: \d\n)(.*)\n)?",
     re.MULTILINE,
 )
 _REAL = re.compile(r"(float |u?int\d+ |bool )?(scalar|matrix)|bool|null_matrix")
@@ -36,6 +38,18 @@ def read_octave_text(text: str, file: str) -> dict[str, Any]:
         )
         raise refusal(f"{file}, line {line}", str(error), advice) from None
     return variables
+
+
+def _sparse(data: str, sizes: dict[str, int]) -> sp.coo_array:
+    """Each line holds a row, a column and the value there."""
+    count, shape = sizes["nnz"], (sizes["rows"], sizes["columns"])
+    if max(count, *shape) > limits.TABLE_ROWS:
+        raise ValueError
+    entries = np.array(data.split(maxsplit=3 * count), float).reshape(count, 3)
+    places = entries[:, :2] - 1
+    if not ((places >= 0) & (places < shape) & (places == np.floor(places))).all():
+        raise ValueError
+    return sp.coo_array((entries[:, 2], tuple(places.astype(int).T)), shape=shape)
 
 
 class _Reader:
@@ -63,6 +77,9 @@ class _Reader:
             return name, data.strip("\n") if sizes.get("elements") == 1 else TEXTS
         if _REAL.fullmatch(kind):
             return name, self.numbers(data, shape or [1, 1], "F" if "ndims" in sizes else "C")
+        if kind == "sparse matrix" and 0 not in shape:
+            with suppress(ValueError, KeyError):  # no case is refused for such a matrix
+                return name, _sparse(data, sizes)
         if kind == "scalar struct":
             return name, dict(self.parts(sizes.get("length", 0), depth))
         if kind == "cell":
