@@ -94,7 +94,7 @@ class _Rules:
             self.refuse(on & bad, f"{cause} = {{{high.name}}}", "correct one of the two")
 
 
-# The lower and upper limits of each table, and the columns that no model reads.
+# The lower and upper limits of each table, and the columns in which NaN counts as 0.
 _RANGES: dict[str, list[tuple[IntEnum, IntEnum]]] = {
     "bus": [(Bus.VMIN, Bus.VMAX)],
     "gen": [(Gen.PMIN, Gen.PMAX), (Gen.QMIN, Gen.QMAX)],
@@ -173,6 +173,8 @@ def _constraints_fit(case: Case) -> bool:
     is_total, is_users = stated.of_kind(Kind.ENERGY), stated.of_kind(Kind.OWN, Kind.MATPOWER)
     follows_total = np.append(0, is_total)[:-1]
     rules = [
+        ~stated.of_kind(Kind.RAMP, Kind.ENERGY, Kind.BATTERY) | case.has_periods,
+        ~stated.of_kind(Kind.REDISPATCH) | bool(case.copies and not case.has_periods),
         np.isin(kind, range(Kind.CAPABILITY)),
         np.isin(owner, range(count)) | (is_users & (owner == NO_OWNER)),
         (low <= high) & (low < HUGE) & (high > -HUGE),
@@ -198,13 +200,18 @@ def _copies_fit(case: Case) -> bool:
     if case.copies is None:
         return True
     level, names, stride, hours = case.copies
-    return (
+    is_valid = (
         level in ("period", "outage")
         and len(set(names)) == len(names)
         and 1 / HUGE < hours < HUGE
         and 1 <= stride <= 1e15
-        and case.copy_of("bus").max() < len(names)
+        and (case.has_periods or hours == 1)
     )
+    if not is_valid:
+        return False
+    start, end = np.vstack([case.branch[:, :2], case.dcline[:, :2]]).T // stride
+    has_all = np.array_equal(np.unique(case.copy_of("bus")), np.arange(len(names)))
+    return has_all and np.array_equal(start, end)
 
 
 def _check_self_loops(rules: _Rules, loop: Mask) -> None:

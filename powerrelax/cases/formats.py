@@ -28,6 +28,10 @@ def is_octave_text(text: str) -> bool:
     return re.match(r"(# Created by .*\n)?# name: .*\n# type: ", text) is not None
 
 
+def is_pglib(text: str) -> bool:
+    return "function mpc = pglib_opf_" in text[:10_000]
+
+
 def is_pandapower_network(source: Mapping[str, Any]) -> bool:
     return "ext_grid" in source
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
-from powerrelax.cases import formats, library, voltages
+from powerrelax.cases import couplings, formats, library, voltages
 from powerrelax.cases.case import Case, FlowLimit
 from powerrelax.cases.checks import Origin, check
 from powerrelax.cases.refusal import refusal
@@ -77,6 +77,10 @@ def _from_file(data: bytes, file: str, voltage_limits: VoltageLimits | None) -> 
                 raise
             refuse_other_format(text, file)
         else:
+            if formats.is_pglib(text):
+                from powerrelax.cases.matpower.fields import from_struct
+
+                return from_struct(fields, name, origin, couplings.of_pglib), origin
             from_python = formats.is_scipy_matfile(data)
             return _from_fields(fields, name, origin, voltage_limits, from_python), origin
     from powerrelax.cases import psse

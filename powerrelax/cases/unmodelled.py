@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from powerrelax.cases import limits
-from powerrelax.cases.case import REFERENCE, Bus, Case, Gen, Omission
+from powerrelax.cases.case import REFERENCE, Bus, Case, Omission
 from powerrelax.cases.checks import in_service
 from powerrelax.cases.tables import LAYOUT, omitted
 from powerrelax.wording import listed
@@ -100,18 +100,6 @@ def _pays(reserves: Any) -> bool:
         return bool((np.asarray(reserves.get("cost", 0), float) < 0).any())
     except (AttributeError, TypeError, ValueError):
         return True
-
-
-def implied(case: Case) -> tuple[Omission, ...]:
-    """Omissions for the constraints that MATPOWER derives from its main tables and we do not."""
-    gen, on = case.gen.T, in_service(case)["gen"]
-    reactive = (gen[Gen.QMIN] == 0) != (gen[Gen.QMAX] == 0)  # how MATPOWER states the factor
-    load = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0)
-    curve = np.nan_to_num(gen[Gen.PC1]) != np.nan_to_num(gen[Gen.PC2])
-    curves = omitted(case, "capability curves ({})", "gen", on & curve, restricts=True)
-    what = "the constant power factor of dispatchable loads ({})"
-    factors = omitted(case, what, "gen", on & load & reactive, restricts=True)
-    return shared_references(case) + curves + factors
 
 
 def shared_references(case: Case) -> tuple[Omission, ...]:

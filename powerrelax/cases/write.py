@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from powerrelax.cases import extras
+from powerrelax.cases import extras, formats
 from powerrelax.cases.case import RESULT_COLUMNS, Case, Table
+from powerrelax.cases.constraint_matrix import matpower_fields
 from powerrelax.cases.load import Source, load_case
 from powerrelax.cases.tables import LAYOUT
-from powerrelax.cases.unmodelled import implied
 from powerrelax.files import write_atomic
 
 _RESERVED = (  # by MATLAB
@@ -33,6 +33,9 @@ def write_case(case: HasCase | Source, path: str | os.PathLike[str]) -> None:
 
     Every digit is written, so a certificate of the network also verifies against the file. What
     MATPOWER's tables cannot hold goes into one more field, which other programs ignore.
+    Constraints, ramps, batteries and redispatch limits are also written as MATPOWER's ``A``, ``l``
+    and ``u``. Costs stay hourly, so MATPOWER's cost of several periods is ours divided by
+    ``hours``.
 
     Args:
         case: A ``Network``, or anything that :func:`.read_case` takes.
@@ -60,22 +63,41 @@ def case_text(case: Case, path: str | os.PathLike[str]) -> str:
     for key, table in _tables(case).items():
         names = [column.name for column in LAYOUT[key][0]]
         names += RESULT_COLUMNS[key].split() if key in case.results else []
-        lines += ["", "%\t" + "\t".join(names)]
-        if len(table):
-            rows = ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
-            lines += [f"mpc.{key} = [", *rows, "];"]
-        else:
-            lines.append(f"mpc.{key} = zeros(0, {table.shape[1]});")
+        lines += _table_lines(f"mpc.{key}", table, names)
+    if constraints := matpower_fields(case):
+        lines += _constraint_lines(**constraints)
     if "f" in case.results:
         lines += [
             "",
             "% The cost of this dispatch.",
             f"mpc.f = {_number(case.results['f'].item())};",
         ]
-    if extras.any_in(case) or implied(case):
+    if extras.is_needed(case) or (case.couplings.any() and formats.is_pglib(lines[0])):
         lines += ["", "% Only powerrelax reads this: what MATPOWER's tables cannot hold."]
         lines.append(f"mpc.{extras.FIELD} = '{extras.encoded(case)}';")
     return "\n".join(lines) + "\n"
+
+
+def _table_lines(variable: str, table: Table, columns: list[str]) -> list[str]:
+    heading = ["", "%\t" + "\t".join(columns)]
+    if not len(table):
+        return [*heading, f"{variable} = zeros(0, {table.shape[1]});"]
+    rows = ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
+    return [*heading, f"{variable} = [", *rows, "];"]
+
+
+def _constraint_lines(**fields: Any) -> list[str]:
+    matrix = fields.pop("A")
+    entries = np.column_stack([matrix.row + 1, matrix.col + 1, matrix.data])
+    lines = ["", "% The constraints on the generators' outputs, l <= A x <= u, in per unit."]
+    if "zl" in fields:
+        lines.append("% The variables z are the batteries' energies at the ends of the periods.")
+    lines += _table_lines("entries", entries, ["ROW", "COLUMN", "VALUE"])
+    height, width = matrix.shape
+    lines.append(f"mpc.A = sparse(entries(:, 1), entries(:, 2), entries(:, 3), {height}, {width});")
+    for key, column in fields.items():
+        lines += _table_lines(f"mpc.{key}", column, [key])
+    return lines
 
 
 def _matfile(case: Case) -> bytes:
@@ -83,6 +105,7 @@ def _matfile(case: Case) -> bytes:
 
     buffer = io.BytesIO()
     fields = {"version": "2", "baseMVA": float(case.base_mva), **_tables(case)}
+    fields |= matpower_fields(case)
     fields[extras.FIELD] = extras.encoded(case)  # always: it tells this file from PYPOWER's
     if "f" in case.results:
         fields["f"] = case.results["f"]

@@ -32,7 +32,7 @@ def assert_costs(net, cost):
         ("no_version.m", 1008.40, "version 1.*columns 12 and 13 of branch 1 are ignored.*"),
         ("closed_switch.m", 1460.84, ""),
         ("zero_impedance.m", 1460.84, ""),
-        ("savecase_user_constraint.m", 1356.64, r"user constraints \(A\)\."),
+        ("savecase_user_constraint.m", 1595.99, ""),
         ("octave_savecase.mat", 1356.64, ""),
         ("labelled_version1.m", 1356.64, ""),
         ("bus_type_zero.m", 1356.64, r"type 0 .* bus 3\."),
@@ -172,8 +172,8 @@ def test_octave_text_that_is_cut_short_is_refused(read):
 @pytest.mark.parametrize(
     ("statement", "named", "restricts"),
     [
-        ("mpc.gen(2, 11:16) = [0 250 -120 120 -50 50];", "capability curves (generator 2)", True),
-        ("mpc.gen(:, [4 9 10]) = [0 0 -9; 0 0 -9];", "power factor of dispatchable loads", True),
+        ("mpc.gen(2, 11:16) = [250 0 -120 120 -50 50];", "capability curves (generator 2)", True),
+        ("mpc.gen(:, [4 9 10]) = [0 0 -Inf; 0 0 -9];", "loads (generator 1)", True),
         ("mpc.bus(2, 2) = 3;", "angles between reference buses (buses 1, 2)", True),
         ("mpc.A = sparse([1 1], [2 3], [1 -1], 1, 1e7); mpc.u = 1;", "user constraints", True),
         ("mpc.reserves.req = 60; mpc.reserves.cost = [1; 0];", "reserves", True),

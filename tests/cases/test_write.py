@@ -64,7 +64,7 @@ def test_a_saved_case_poses_the_same_problem(tmp_path, extended, assert_same, fi
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 3', "saved by a later release"),
+        ('"version": 1', '"version": 4', "saved by a later release"),
         ('"flow_limit"', '"flow"', "is damaged"),
         ('"current"', '"heat"', "must be 'power' or 'current'"),
         ("[0.0, ", "[", "one finite number for each branch"),

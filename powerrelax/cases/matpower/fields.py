@@ -4,29 +4,38 @@
   and no capability curves, whatever those columns hold.
 - Ratings limit apparent power. A single angle limit of 0 is a real limit.
 - DC lines count, as after ``toggle_dcline``. A negative PMIN or PMAX limits the to end.
+- Capability curves and the power factors of dispatchable loads count. So do the rows of ``A``,
+  ``l`` and ``u`` that hold only outputs, except in a case that is labelled version 1.
 - From PowerModels.jl: a bus of type 0 is a load bus, and a closed ``switch`` is a
   zero-impedance branch.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from powerrelax.cases import extras
+from powerrelax.cases import couplings, extras
 from powerrelax.cases.case import PIECEWISE, POLYNOMIAL, Branch, Bus, Case, Cost, Gen, Label, Table
-from powerrelax.cases.checks import Origin, in_service
+from powerrelax.cases.checks import Mask, Origin, in_service
 from powerrelax.cases.refusal import refusal
 from powerrelax.cases.tables import numbers, to_case, with_note
-from powerrelax.cases.unmodelled import implied, unused
+from powerrelax.cases.unmodelled import shared_references, unused
+from powerrelax.cases.user_constraints import with_user_constraints
 from powerrelax.errors import CaseError
 
 ANGLES = [Branch.ANGMIN, Branch.ANGMAX]
 _LABEL_IT = "keep the tables in a struct, and set its version to '2'"
 
 
-def from_struct(fields: Mapping[str, Any], name: str, origin: Origin) -> Case:
+def from_struct(
+    fields: Mapping[str, Any],
+    name: str,
+    origin: Origin,
+    coupled: Callable[[Case], Mask] = couplings.of_matpower,
+) -> Case:
+    """``coupled`` chooses the couplings, unless ``write_case`` has stored them."""
     case = to_case(fields, name, origin)
     version = _version(fields, origin)
     if version == "1":
@@ -34,21 +43,19 @@ def from_struct(fields: Mapping[str, Any], name: str, origin: Origin) -> Case:
     elif version is None and numbers(fields["gen"], "gen", origin).shape[1] < len(Gen):
         reason = "With no version and under 21 generator columns, MATPOWER takes this for version 1"
         case = as_version_one(case, reason, _LABEL_IT)
-    return completed(case, fields, origin)
-
-
-def completed(case: Case, fields: Mapping[str, Any], origin: Origin) -> Case:
-    """Apply the conventions that both format versions share, and record what is left out."""
-    case = _without_repeated_points(_with_load_buses(case))
+    case, rest = _without_repeated_points(_with_load_buses(case)), dict(fields)
     if extras.FIELD in fields:
-        case = extras.restored(case, fields[extras.FIELD], origin)
-        fields = {key: value for key, value in fields.items() if key != extras.FIELD}
+        case, rest = extras.restored(case, fields, origin)
     else:
-        case = replace(case, left_out=implied(case))
-    if (switches := _switches(case, fields, origin)) is not None:
+        case = couplings.imposed(replace(case, left_out=shared_references(case)), coupled(case))
+    # Version 1 includes tables outside a struct, beside which MATPOWER reads no other variable.
+    if version != "1" and (constrained := with_user_constraints(case, rest)):
+        case = constrained
+        del rest["A"]
+    if (switches := _switches(case, rest, origin)) is not None:
         case = _with_closed_switches(case, switches)
-        fields = {key: value for key, value in fields.items() if key != "switch"}
-    return replace(case, left_out=(*unused(fields), *case.left_out))
+        del rest["switch"]
+    return replace(case, left_out=(*unused(rest), *case.left_out))
 
 
 def _version(fields: Mapping[str, Any], origin: Origin) -> str | None:
