@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from typing import Any, cast
 
 import numpy as np
 
+from powerrelax.cases.constraints import Kind
 from powerrelax.cases.load import Source
 from powerrelax.errors import CaseError
 from powerrelax.models import MODELS
 from powerrelax.network import Network, caveats
-from powerrelax.network.network import as_network, with_linear_costs
+from powerrelax.network.network import as_network, network_of, with_linear_costs
 from powerrelax.network.parts import Floats
 from powerrelax.proofs import old_formats
 from powerrelax.proofs.certificate import Certificate
@@ -96,6 +98,31 @@ def verify(
         CaseError: If the file is damaged, is for another network, or does not prove its claim.
     """
     net = as_network(net)
+    try:
+        return _verification(net, path, model)
+    except CaseError:
+        if relaxed := _without_constraints_of_source(net):
+            with suppress(CaseError):
+                return _verification(relaxed, path, model)
+        raise
+
+
+def _without_constraints_of_source(net: Network) -> Network | None:
+    """The network as earlier releases read its source, or None if that is the same network.
+
+    They left out capability curves, power factors and the rows of ``A``. That network has every
+    operating point of this one, so whatever is proven for it is true for this one.
+    """
+    case, is_from_source = net.case, net.case.constraints.of_kind(Kind.MATPOWER)
+    if not (case.couplings.any() or is_from_source.any()):
+        return None
+    others = case.constraints.only(~is_from_source)
+    return network_of(replace(case, couplings=case.couplings[:0], constraints=others))
+
+
+def _verification(
+    net: Network, path: str | PathLike[str], model: str | Builder | None
+) -> Verification:
     custom = CustomModel(net, model) if callable(model) else None
     try:
         certificate = read_certificate(custom.net if custom else net, path, also=net)
