@@ -28,7 +28,9 @@ ADVICE = re.compile(
 
 def test_readers_refuse_a_file_only_through_the_function_that_requires_advice():
     files = [path for path in PACKAGE.glob("cases/**/*.py") if path.name != "json_file.py"]
-    files += [PACKAGE / "network" / name for name in ("cost_table.py", "network.py")]
+    files += [
+        PACKAGE / "network" / name for name in ("battery_table.py", "cost_table.py", "network.py")
+    ]
     found = {}
     for path in files:
         for function in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

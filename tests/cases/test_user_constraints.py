@@ -91,9 +91,7 @@ def test_a_dict_may_have_a_dense_or_a_sparse_matrix(fields, tmp_path, kind):
     assert_has_the_row(load_case(tmp_path / "scipy.mat"))
 
 
-@pytest.mark.parametrize(
-    ("column", "values"), [(Gen.BUS, [2, 1]), (Gen.BUS, [1, 1]), (Gen.STATUS, [1, 0])]
-)
+@pytest.mark.parametrize(("column", "values"), [(Gen.BUS, [2, 1]), (Gen.STATUS, [1, 0])])
 def test_a_row_that_pypower_may_shift_is_left_out(fields, column, values):
     del fields["dcline"]
     fields["gen"][:, column] = values
@@ -101,6 +99,12 @@ def test_a_row_that_pypower_may_shift_is_left_out(fields, column, values):
     assert (len(case.constraints), case.left_out) == (0, (("user constraints (row 1 of A)", True),))
     assert "give A as a dense array" in case.notes[-1]
     assert_has_the_row(load_case(fields | {"A": DENSE, "u": [1.5]}))
+
+
+def test_generators_that_share_a_bus_keep_their_places(fields):
+    del fields["dcline"]
+    fields["gen"][:, Gen.BUS] = 1
+    assert_has_the_row(load_case(fields | {"A": sp.csr_matrix(DENSE), "u": [1.5]}))
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")

@@ -66,12 +66,11 @@ def _without_shifted_rows(case: Case) -> Case:
     """Leave out the user constraints on generators that PYPOWER may move to other columns.
 
     It removes the parts that are out of service and adds the ends of DC lines. It then sorts the
-    generators by the rows of their buses, with those of one bus in any order.
+    generators by the rows of their buses.
     """
     on, row_of = in_service(case), {bus: row for row, bus in enumerate(case.bus[:, Bus.ID])}
     at = np.array([row_of.get(bus, -1) for bus in case.gen[:, Gen.BUS]], int)
-    earliest, after = (np.searchsorted(np.sort(at), at, side) for side in ("left", "right"))
-    stays = (earliest == np.arange(len(at))) & (after == earliest + 1)
+    stays = np.argsort(at, kind="stable") == np.arange(len(at))
     stays &= on["bus"].all() and on["gen"].all() and not on["dcline"].any()
     row, gen = case.constraints.terms[:, [Term.ROW, Term.GEN]].astype(np.intp).T
     kept = ~np.isin(np.arange(len(case.constraints)), row[~stays[gen]])
