@@ -58,6 +58,8 @@ OPTIONAL: dict[str, tuple[str, float | tuple[float, ...]]] = {
     "varying_load": ("bus", (0, 0, 0, 0)),
     "non_load": ("bus", (0, 0)),
     "couplings": ("gen", (0, 0, 0)),
+    "held_voltages": ("gen", (0, 0)),
+    "own_voltages": ("bus", (0, 0)),
 }
 
 REFERENCE, ISOLATED = 3, 4  # bus types
@@ -122,6 +124,9 @@ class Case:
         couplings: For each generator, 1 or 0 for whether these tie its reactive output to its
             active one: the upper line of its capability curve, the lower line, and the power
             factor of a dispatchable load.
+        held_voltages: The lowest and highest voltage to which each generator holds its bus, or
+            zeros. VMIN and VMAX include these already.
+        own_voltages: The limits that each bus would have without those, or zeros if unknown.
         constraints: Other linear constraints on the generators' outputs.
         copies: The periods or the outages, if there are any.
         has_costs: False if the source has no costs, although ``gencost`` has rows that put a price
@@ -153,6 +158,8 @@ class Case:
     filled_voltage_limits: tuple[float, float] | None = None
     results: Mapping[str, Table] = field(default_factory=dict)
     couplings: Table = field(default_factory=lambda: np.empty((0, 3)))
+    held_voltages: Table = field(default_factory=lambda: np.empty((0, 2)))
+    own_voltages: Table = field(default_factory=lambda: np.empty((0, 2)))
     constraints: Constraints = field(default_factory=Constraints)
     copies: Copies | None = None
 

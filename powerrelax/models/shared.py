@@ -258,7 +258,7 @@ def output_rows(net: Network, *, reactive: bool) -> dict[str, Indices]:
 def output_constraints(net: Network, pg: Boxed, qg: Boxed | None = None) -> Model:
     """The linear constraints on the generators' outputs, those of DC lines among them."""
     rules, (low, high), constraints = net.constraint, net.constraint.row_limits, []
-    totals = Boxed("running_totals", limits=rules.total_limits) if rules.is_total.any() else None
+    totals = _running_totals(net) if rules.is_total.any() else None
     for label, k in output_rows(net, reactive=qg is not None).items():
         if not len(k):
             continue
@@ -273,6 +273,13 @@ def output_constraints(net: Network, pg: Boxed, qg: Boxed | None = None) -> Mode
             limit = value <= high[k] if label == "output_max" else value == high[k]
         constraints += labelled(Role.NONE if is_reactive else Role.ACTIVE_POWER, **{label: limit})
     return Model({} if totals is None else {totals.name(): totals}, constraints, cvx.Constant(0))
+
+
+def _running_totals(net: Network) -> Boxed:
+    """Their limits may be remote. Twice what the outputs can add up to is safe from rounding."""
+    least, most = (end[net.constraint.is_total] for end in net.constraint.ranges(net.gen))
+    implied = 2 * least.clip(max=0), 2 * most.clip(min=0)
+    return Boxed("running_totals", limits=net.constraint.total_limits, implied=implied)
 
 
 def generation_cost(net: Network, costs: Costs, output: Boxed, role: Role = Role.NONE) -> Model:

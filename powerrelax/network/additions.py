@@ -3,20 +3,20 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from powerrelax.cases.case import Bus, Case, Gen, Label, Table
+from powerrelax.cases.case import OPTIONAL, Bus, Case, Gen, Label, Table
 from powerrelax.cases.checks import HUGE
 from powerrelax.cases.constraints import NO_OWNER, Constraints, Kind, Row, joined
 from powerrelax.errors import CaseError
 from powerrelax.network import tables
 from powerrelax.network.costs import cost_rows, joined_costs, no_costs
 from powerrelax.network.parts import Indices
-from powerrelax.network.selection import Selection
+from powerrelax.network.selection import Selection, as_number
 
 NEW = "new_generator"  # the element of an added generator, where the source has labels
 
@@ -50,12 +50,17 @@ def with_idle_generators(case: Case, bus_rows: Indices, labels: Sequence[Label])
     active, reactive = np.split(cost_rows(case), [len(case.gen)])
     none = no_costs(len(gen))
     more = {"gen": (*case.labels["gen"], *labels)} if "gen" in case.labels else {}
+    padded: dict[str, Any] = {
+        name: np.pad(getattr(case, name), [(0, len(gen)), (0, 0)])
+        for name, (table, _) in OPTIONAL.items()
+        if table == "gen" and len(getattr(case, name))
+    }
     return replace(
         case,
         gen=np.vstack([case.gen, gen]),
         gencost=joined_costs([active, none, reactive, none] if len(reactive) else [active, none]),
         has_costs=case.is_priced,
-        couplings=np.pad(case.couplings, [(0, len(gen) if len(case.couplings) else 0), (0, 0)]),
+        **padded,
         labels={**case.labels, **more},
     )
 
@@ -108,6 +113,6 @@ def _limit(value: Any, side: int, what: str) -> float:
     """A limit on this side, which is infinite if there is none."""
     if value is None:
         return side * math.inf
-    if not isinstance(value, Real) or not side * float(value) > -HUGE:
+    if not side * as_number(value) > -HUGE:
         raise CaseError(f"{what} must be a finite number or None, not {value!r:.60}")
-    return float(value)
+    return as_number(value)

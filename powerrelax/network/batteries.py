@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from powerrelax.cases.constraints import Constraints, Kind, Row, joined, one_for
 from powerrelax.errors import CaseError
 from powerrelax.network.additions import with_idle_generators
 from powerrelax.network.parts import Floats, Indices
-from powerrelax.network.selection import Selection
+from powerrelax.network.selection import Selection, as_number
 from powerrelax.network.tables import with_polynomials
 from powerrelax.wording import listed
 
@@ -70,12 +70,11 @@ def _battery(case: Case, name: int | str, row: Any) -> Battery:
 
     def number(key: str, low: float, high: float = math.inf, default: float = 0) -> float:
         value = given.get(key, default)
-        if isinstance(value, Real) and low <= float(value) <= high and abs(float(value)) < HUGE:
-            return float(value)
+        if low <= as_number(value) <= high and abs(as_number(value)) < HUGE:
+            return as_number(value)
         allowed = f"from {low:g} to {high:g}" if high < math.inf else f"from {low:g} up"
         allowed = allowed if low > -math.inf else f"up to {high:g}"
-        shown = value if isinstance(value, Real) else f"{value!r:.60}"
-        raise CaseError(f"{place}: {key} must be a finite number {allowed}, not {shown}")
+        raise CaseError(f"{place}: {key} must be a finite number {allowed}, not {value!r:.60}")
 
     try:
         (bus_row,) = Selection(case, "bus", [given["bus"]]).rows.tolist()
@@ -120,14 +119,14 @@ def with_batteries(case: Case, batteries: list[Battery]) -> Case:
 
 
 def _stored_outputs(battery: Battery, periods: int) -> Floats:
-    values = np.array(battery.p_mw, object).ravel()
-    is_numeric = all(isinstance(each, Real) and abs(float(each)) < HUGE for each in values)
-    if not is_numeric or len(values) not in (1, periods):
+    given = battery.p_mw.sort_index() if isinstance(battery.p_mw, pd.Series) else battery.p_mw
+    values = np.array([as_number(each) for each in np.array(given, object).ravel()])
+    if not np.all(abs(values) < HUGE) or len(values) not in (1, periods):
         raise CaseError(
             f"storage: battery {battery.name!r}: p_mw must be a number, or one for each of the "
             f"{periods} periods, not {battery.p_mw!r:.60}"
         )
-    return np.resize(values.astype(float), periods)
+    return np.resize(values, periods)
 
 
 def _limits(battery: Battery, out: Indices, hours: float) -> Constraints:

@@ -20,8 +20,9 @@ OUTLAST_A_GENERATOR = Kind.OWN, Kind.MATPOWER, Kind.ENERGY
 class OutputConstraints(Part):
     """Each keeps ``p @ pg + q @ qg`` between ``low`` and ``high``. Those of DC lines come first.
 
-    The value of a constraint that is a running total also includes its ``constant`` and, if it
-    ``continues``, the value before it. Models give each such total a variable of its own.
+    The value of a running total that ``continues`` also includes the value before it. Models give
+    each such total a variable of its own. It counts from zero, so that a battery's large initial
+    energy does not swamp the changes. That ``offset`` has been taken off its limits.
 
     Each constraint is divided by its ``scale``, a power of two near its largest coefficient, so
     that a tolerance means the same for all. ``owner`` is a row of the case's generators or DC
@@ -33,7 +34,7 @@ class OutputConstraints(Part):
     name: np.ndarray
     low: Floats
     high: Floats
-    constant: Floats
+    offset: Floats
     continues: Mask
     scale: Floats
     p: sp.csr_array
@@ -56,7 +57,7 @@ class OutputConstraints(Part):
     @property
     def row_limits(self) -> tuple[Floats, Floats]:
         """The limits of ``p @ pg + q @ qg + on_totals @ totals``, which is what models state."""
-        low, high = (np.where(self.is_total, -self.constant, end) for end in (self.low, self.high))
+        low, high = (np.where(self.is_total, 0, end) for end in (self.low, self.high))
         return low, high
 
     @property
@@ -70,7 +71,18 @@ class OutputConstraints(Part):
 
     def values(self, pg: Floats, qg: Floats) -> Floats:
         """The value of each constraint at these outputs."""
-        values, k = self.p @ pg + self.q @ qg + self.constant, np.flatnonzero(self.is_total)
+        return self.summed(self.p @ pg + self.q @ qg)
+
+    def ranges(self, gen: Generators) -> tuple[Floats, Floats]:
+        """The least and the greatest values that the generators' own limits allow."""
+        matrix = sp.hstack([self.p, self.q], format="csr")
+        low, high = np.append(gen.pmin, gen.qmin), np.append(gen.pmax, gen.qmax)
+        up, down = matrix.maximum(0), matrix.minimum(0)
+        return self.summed(up @ low + down @ high), self.summed(up @ high + down @ low)
+
+    def summed(self, values: Floats) -> Floats:
+        """From a value for each row alone, the same with the running totals added up."""
+        values, k = values.copy(), np.flatnonzero(self.is_total)
         for run in np.split(k, np.flatnonzero(~self.continues[k])):
             values[run] = values[run].cumsum()
         return values
@@ -87,7 +99,8 @@ def constraints_of(case: Case, gen: Generators, dc: DcLines) -> OutputConstraint
 
     largest = np.zeros(len(stated))
     np.maximum.at(largest, row[is_on], abs(stated.terms[is_on][:, [Term.P, Term.Q]]).max(axis=1))
-    is_plain = (largest == 0) | stated.of_kind(Kind.DC_LINE, Kind.ENERGY)
+    largest[stated.of_kind(Kind.ENERGY)] = case.hours  # the same for all, since they are added up
+    is_plain = (largest == 0) | stated.of_kind(Kind.DC_LINE)
     scale = np.exp2(np.round(np.log2(np.where(is_plain, 1, largest))))
     p, q = (
         sp.csr_array(
@@ -105,12 +118,14 @@ def constraints_of(case: Case, gen: Generators, dc: DcLines) -> OutputConstraint
         name=np.array(stated.names, object),
         low=np.where(low > -HUGE, low / scale / case.base_mva, -np.inf),
         high=np.where(high < HUGE, high / scale / case.base_mva, np.inf),
-        constant=stated.rows[:, Row.CONSTANT] / case.base_mva,
+        offset=stated.rows[:, Row.CONSTANT] / scale / case.base_mva,
         continues=stated.rows[:, Row.CONTINUES] != 0,
         scale=scale,
         p=p,
         q=q,
     )
+    offset = found.summed(found.offset)
+    found = replace(found, low=found.low - offset, high=found.high - offset, offset=offset)
     has_ended = np.isin(np.arange(len(found)), row[~is_on]) & ~stated.of_kind(*OUTLAST_A_GENERATOR)
     kept = ~has_ended & ~_are_needless(found, gen)
     return replace(found, **{name: values[kept] for name, values in vars(found).items()})
@@ -125,15 +140,12 @@ def _transfers(case: Case, dc: DcLines) -> Constraints:
 
 
 def _are_needless(found: OutputConstraints, gen: Generators) -> Mask:
-    """Those that the generators' limits imply, such as the ramp of a fixed output.
+    """Those that have no limit, or that hold and have only fixed outputs, like a condenser's ramp.
 
-    They would only make a solver's equations singular. A user's own constraint stays if it has a
-    term and a limit, so that a result can be reused when that limit changes.
+    They would only make a solver's equations singular. Others stay even if they cannot bind, so
+    that a result can be reused when their limits change.
     """
-    matrix = sp.hstack([found.p, found.q], format="csr")
-    low, high = np.append(gen.pmin, gen.qmin), np.append(gen.pmax, gen.qmax)
-    up, down = matrix.maximum(0), matrix.minimum(0)
-    is_implied = (up @ low + down @ high >= found.low) & (up @ high + down @ low <= found.high)
-    has_limit = np.isfinite(found.low) | np.isfinite(found.high)
-    is_wanted = (found.kind == Kind.OWN) & (np.diff(matrix.indptr) > 0) & has_limit
-    return is_implied & ~is_wanted & ~np.isin(found.kind, (Kind.DC_LINE, Kind.ENERGY))
+    least, most = found.ranges(gen)
+    always_holds = (least == most) & (found.low <= least) & (most <= found.high)
+    has_no_limit = np.isinf(found.low) & np.isinf(found.high)
+    return (always_holds | has_no_limit) & ~np.isin(found.kind, (Kind.DC_LINE, Kind.ENERGY))

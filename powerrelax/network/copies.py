@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -22,7 +21,7 @@ from powerrelax.cases.constraints import joined
 from powerrelax.errors import CaseError
 from powerrelax.network.costs import cost_rows, joined_costs, no_costs
 from powerrelax.network.parts import Floats
-from powerrelax.network.selection import Selection
+from powerrelax.network.selection import Selection, as_number
 
 MOST_PARTS = 500_000  # buses, generators, branches and DC lines, in all copies together
 
@@ -47,14 +46,16 @@ def by_generator(case: Case, value: Any, what: str, absent: float) -> Floats:
     """A limit in MW for each row of the generators, from a number or a Series that omits some."""
     limits = np.full(len(case.gen), absent)
     if isinstance(value, pd.Series | Mapping):
+        if (kind := getattr(value, "index", pd.Index([])).name) in ("bus", "branch"):
+            raise CaseError(f"{case.name}: {what} is indexed by {kind}, not generator")
         chosen = Selection(case, "gen", list(value.keys()))
         limits[chosen.rows] = chosen.numbers(value, what)
     elif value is not None:
-        limits[:] = value if isinstance(value, Real) else np.nan
+        limits[:] = as_number(value)
     if not np.all(limits >= 0):
         raise CaseError(
             f"{case.name}: {what} must be a number from 0 up, or a Series of such numbers by "
-            f"generator, not {value if isinstance(value, Real) else f'{value!r:.60}'}"
+            f"generator, not {value!r:.60}"
         )
     return limits
 

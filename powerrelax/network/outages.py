@@ -1,7 +1,6 @@
 """A network together with a copy for each outage, joined by limits on the redispatch."""
 
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,13 @@ from powerrelax.network.copies import by_generator, require_room, stacked
 from powerrelax.network.costs import no_costs
 from powerrelax.network.network import Network, as_network, network_of
 from powerrelax.network.parts import Floats, Indices, Mask
-from powerrelax.network.selection import Selection
+from powerrelax.network.selection import Selection, as_number
 from powerrelax.wording import INTACT, listed
 
 LARGEST_FACTOR = 1e6
 _SWITCHED_OFF = (
-    "Where an outage cuts off buses that have no load, they go out of service with it, and so do "
-    "their generators: {}."
+    "Where an outage cuts off buses that have no active load, they go out of service with it, "
+    "and so do their generators: {}."
 )
 
 
@@ -43,8 +42,11 @@ def security_constrained(
     After an outage, voltages, reactive outputs and the flows of DC lines are free within their
     limits, and the network's own constraints still hold. An outage that cuts off load leaves no
     dispatch, unless the part that is cut off can supply itself. A part with no active load goes out
-    of service, together with its generators. One more MW of load is needed in every copy, so its
-    price at a bus is the sum of that bus's prices in all of them.
+    of service together with its generators, unless a DC line reaches it. One more MW of load is
+    needed in every copy, so its price at a bus is the sum of that bus's prices in all of them.
+
+    Make any other changes to the network first. A later one applies to the copies as they are,
+    so it would overwrite their ratings, and would not bring back a part that has gone out.
 
     Args:
         net: The intact network, or anything that :func:`read_case` takes.
@@ -64,9 +66,9 @@ def security_constrained(
     net = as_network(net)
     case, advice = net.case, "list only those that fail, since a bound for some holds for all"
     require_room(case, 1, "copies", advice)
-    if not (isinstance(rating_factor, Real) and 0 < rating_factor <= LARGEST_FACTOR):
+    if not (0 < as_number(rating_factor) <= LARGEST_FACTOR):
         raise CaseError(
-            f"rating_factor must be a positive, finite number, not {rating_factor!r:.60}"
+            f"rating_factor must be positive and at most 1e6, not {rating_factor!r:.60}"
         )
     redispatch = by_generator(case, redispatch_mw, "redispatch_mw", absent=0.0)
     outages = _outages(net, "branch", branches) | _outages(net, "gen", generators)
@@ -75,9 +77,9 @@ def security_constrained(
     unpriced = _for_outages(case, float(rating_factor))
     cases, limits, with_dead_buses = [case], [], []
     for name, (table, rows) in outages.items():
-        after = _without(unpriced, table, rows)
+        after = network_of(tables.switched(unpriced, table, np.array(rows), on=False))
         if (dead := _dead_buses(net, after)).any():
-            after = _without(after.case, "bus", after.bus.row[dead])
+            after = network_of(tables.switched(after.case, "bus", after.bus.row[dead], on=False))
             with_dead_buses.append(name)
         balancers, _ = balancing.roles(after, unfit=after.gen.pmin == after.gen.pmax)
         limits.append(_redispatch_limits(after, balancers, redispatch, len(cases) * len(case.gen)))
@@ -111,17 +113,11 @@ def _for_outages(case: Case, rating_factor: float) -> Case:
     )
 
 
-def _without(case: Case, table: str, rows: Indices | list[int]) -> Network:
-    data = getattr(case, table).copy()
-    tables.switch(data, table, np.array(rows), on=False)
-    return network_of(replace(case, **{table: data}))
-
-
 def _dead_buses(intact: Network, after: Network) -> Mask:
     """Those that the outage has cut off from all active load, and that no DC line reaches."""
 
     def in_loaded_island(net: Network) -> Mask:
-        consumes = (net.gen.pmin < 0) | (np.arange(len(net.gen)) >= net.generator_count)
+        consumes = (net.gen.pmax < 0) | (np.arange(len(net.gen)) >= net.generator_count)
         demand_mw = net.bus.load().real * net.base_mva
         generated_mw = -net.case.optional("non_load")[net.bus.row, 0].clip(max=0)  # it is fixed
         loaded = np.append(np.flatnonzero(demand_mw + generated_mw > 1e-9), net.gen.bus[consumes])
@@ -134,11 +130,12 @@ def _redispatch_limits(
     after: Network, balancers: Indices, redispatch: Floats, offset: int
 ) -> Constraints:
     """The limits for one copy, whose generators come ``offset`` rows after the intact ones."""
-    rows = after.gen.row[: after.generator_count]
-    island, most = after.island[after.gen.bus[: len(rows)]], redispatch[rows]
-    is_rigid = ~np.isin(island[balancers], island[most > 0])
-    most[balancers[is_rigid]] = np.inf
-    rows, most = rows[np.isfinite(most)], most[np.isfinite(most)]
+    on, most = after.gen.row[: after.generator_count], redispatch.copy()
+    island = after.island[after.gen.bus[: len(on)]]
+    is_rigid = ~np.isin(island[balancers], island[most[on] > 0])
+    most[on[balancers[is_rigid]]] = np.inf
+    rows = np.flatnonzero(np.isfinite(most))
+    most = most[rows]
     terms = (rows + offset, 1, 0), (rows, -1, 0)
     return one_for_each(Kind.REDISPATCH, rows + offset, (-most, most), *terms)
 

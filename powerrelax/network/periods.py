@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable, Mapping, Sized
 from dataclasses import replace
-from numbers import Real
 from os import PathLike
 
 import numpy as np
 import pandas as pd
 
 from powerrelax.cases import load_case
-from powerrelax.cases.case import BUS_COLUMNS, Case
+from powerrelax.cases.case import BUS_COLUMNS, Case, Omission
 from powerrelax.cases.constraints import Constraints, Kind, joined, one_for_each
 from powerrelax.cases.load import Source
+from powerrelax.cases.tables import omitted
 from powerrelax.errors import CaseError
 from powerrelax.network import names
 from powerrelax.network.batteries import Storage, batteries_of, with_batteries
 from powerrelax.network.copies import by_generator, require_room, stacked
 from powerrelax.network.network import Network, as_network, network_of
 from powerrelax.network.parts import Floats
+from powerrelax.network.selection import as_number
 
 SHORTEST, LONGEST = 1e-4, 1e4  # hours
 PLURALS = {"bus": "buses", "gen": "generators", "branch": "branches", "dcline": "DC lines"}
@@ -36,7 +37,9 @@ def multi_period(
 
     Args:
         networks: One for each period. They must have the same parts, and may differ in any value
-            and in which parts are in service.
+            and in which parts are in service. Switch a part off with a method such as
+            :meth:`Network.with_generator`, because a pandapower network that is read with a
+            generator off or a switch open has other parts.
         hours: The length of each period.
         ramp_mw: The most by which a generator's active output may change from one period to the
             next, in MW per hour. It is one number for all generators, or a Series by generator. It
@@ -57,7 +60,7 @@ def multi_period(
     is_single = isinstance(networks, str | PathLike | Mapping)
     if is_single or not isinstance(networks, Iterable):
         raise CaseError("networks must be a list with one network for each period")
-    if not (isinstance(hours, Real) and SHORTEST <= hours <= LONGEST):
+    if not SHORTEST <= as_number(hours) <= LONGEST:
         raise CaseError(
             f"hours must be a number from {SHORTEST:g} to {LONGEST:g}, not {hours!r:.60}"
         )
@@ -72,7 +75,8 @@ def multi_period(
         if cases and (difference := _difference(cases[0], case)):
             raise CaseError(
                 f"the network of period {period}, {case.name}, {difference}; all periods need the "
-                "same parts, so make each from one network, as in net.with_load_scale(0.9)"
+                "same parts, so make each from one network, as in net.with_load_scale(0.9) or "
+                "net.with_generator(2, in_service=False)"
             )
         cases.append(case)
     if not cases:
@@ -80,7 +84,15 @@ def multi_period(
     case = stacked(cases, "period", range(len(cases)), float(hours))
     ramp_limits = _ramp_limits(ramps * float(hours), len(cases))
     case = replace(case, constraints=joined([case.constraints, ramp_limits]))
+    case = replace(case, left_out=(*case.left_out, *_unlimited_storage(cases[0])))
     return network_of(load_case(with_batteries(case, batteries)))
+
+
+def _unlimited_storage(case: Case) -> tuple[Omission, ...]:
+    """pandapower's controllable storage is read as a generator, which never runs out."""
+    is_storage = np.array([label.element == "storage" for label in case.labels.get("gen", ())])
+    what = "the limited energy of {}, which only the storage of multi_period has"
+    return omitted(case, what, "gen", is_storage, restricts=True)
 
 
 def _difference(first: Case, case: Case) -> str:

@@ -1,6 +1,7 @@
 """Which parts a ``with_`` method changes, and which of the given values goes to each."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,14 @@ from powerrelax.errors import CaseError
 from powerrelax.network import names
 from powerrelax.network.parts import Floats
 from powerrelax.wording import listed
+
+
+def as_number(value: object) -> float:
+    """An argument as a float, or NaN if it is no real number or is too large for a float."""
+    if isinstance(value, Real) and not isinstance(value, np.timedelta64):
+        with suppress(OverflowError):
+            return float(value)
+    return np.nan
 
 
 class Selection:
@@ -30,6 +39,8 @@ class Selection:
             self.known.setdefault(key, []).append(row)
             if case.copies:
                 self.known.setdefault(key[1] if len(key) == 2 else key[1:], []).append(row)
+        if isinstance(ids, np.ndarray) and not ids.ndim:
+            self.ids = ids = ids.item()
         if isinstance(ids, pd.Series) and ids.dtype.kind == "b":
             self._require_own_index(ids, "the mask")
             self.ids = ids = ids.index[ids.fillna(value=False).to_numpy(bool)]
@@ -46,7 +57,7 @@ class Selection:
 
     def numbers(self, value: Any, what: str) -> Floats:
         """One number for each row, from a single number, a list, a Series or a dict."""
-        given = pd.Series(value) if isinstance(value, Mapping) else value
+        given = pd.Series(value, dtype=object) if isinstance(value, Mapping) else value
         if isinstance(given, pd.Series):
             given = self._matched(given, what)
         try:
@@ -71,7 +82,7 @@ class Selection:
         for key, value in series.items():
             values.setdefault(key, []).append(value)
         for key in self.keys:
-            if len(set(values.get(key, ()))) != 1:
+            if len({repr(as_number(each)) for each in values.get(key, ())}) != 1:
                 count = "several values" if key in values else "no value"
                 raise CaseError(f"{self.case.name}: {what} has {count} for {self._named(key)}")
         return [values[key][0] for key in self.keys for _ in self.known[key]]
@@ -85,7 +96,9 @@ class Selection:
             self._rows_of(key, f". It is in the index of {what}; {advice}")
 
     def _rows_of(self, key: Any, advice: str = "") -> list[int]:
-        if isinstance(key, bool) or not isinstance(key, Real | tuple) or key not in self.known:
+        parts = key if isinstance(key, tuple) else [key]
+        is_key = not isinstance(key, bool) and all(isinstance(k, Real | str) for k in parts)
+        if not is_key or key not in self.known:
             cause = f"there is no {self._named(key)}; there are {listed(dict.fromkeys(self.index))}"
             raise CaseError(f"{self.case.name}: {cause}{advice}")
         return self.known[key]

@@ -70,7 +70,7 @@ def on_base(net: Network, base_mva: float | None = None) -> Network:
         gen=_times(net.gen, power, "pmin", "pmax", "qmin", "qmax"),
         branch=_times(_times(branch, power, "end_shunts"), 1 / power, "r", "x"),
         dc=_times(net.dc, power, "fixed_loss"),
-        constraint=_times(net.constraint, power, "low", "high", "constant"),
+        constraint=_times(net.constraint, power, "low", "high", "offset"),
         cost_p=cost_p,
         cost_q=cost_q,
     )

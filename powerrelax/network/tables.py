@@ -9,7 +9,7 @@ import pandas as pd
 
 from powerrelax.cases.case import ISOLATED, POLYNOMIAL, Branch, Bus, Case, Cost, DcLine, Gen, Table
 from powerrelax.errors import CaseError
-from powerrelax.network import costs, names, parts
+from powerrelax.network import costs, held_voltages, names, parts
 from powerrelax.network.parts import Floats, Indices
 from powerrelax.network.selection import Selection
 
@@ -95,7 +95,7 @@ def changed(
             raise CaseError(f"{chosen.place}: cannot set {name!r}; choose from {', '.join(known)}")
         values = chosen.numbers(value, name)
         if name == "in_service":
-            switch(data, table, rows, on=values != 0)
+            on = values != 0
         elif name.endswith("bus") and case.copies:  # each part stays in its own copy
             columns[name][rows] = case.bus[_buses_in_copies(case, table, rows, values), Bus.ID]
         else:
@@ -118,7 +118,8 @@ def changed(
             case = replace(case, varying_load=loads)
     elif (changes.keys() if is_new else differing) & set(COSTS):
         case = _with_new_costs(case, rows[case.has_cost("gen")[rows]], columns)
-    return replace(case, **{table: data})
+    case = replace(case, **{table: data})
+    return switched(case, table, rows, on=on) if "in_service" in changes else case
 
 
 def _buses_in_copies(case: Case, table: str, rows: Indices, numbers: Floats) -> Indices:
@@ -213,9 +214,15 @@ def with_polynomials(case: Case, rows: Indices, terms: Floats) -> Case:
     return replace(case, gencost=table, has_costs=True)
 
 
-def switch(data: Table, table: str, rows: Indices, *, on: parts.Mask | bool) -> None:
+def switched(case: Case, table: str, rows: Indices, *, on: parts.Mask | bool) -> Case:
+    """The case with these parts in service or out of it."""
+    data = getattr(case, table).copy()
     if table == "bus":
         kind = data[rows, Bus.TYPE]
         data[rows, Bus.TYPE] = np.where(on, np.where(kind == ISOLATED, 1, kind), ISOLATED)
     else:
         data[rows, Gen.STATUS if table == "gen" else Branch.STATUS] = on
+    after = held_voltages.after_switching(case, replace(case, **{table: data}))
+    if (after.bus != case.bus)[:, held_voltages.LIMITS].any():
+        _free_open_ends(after, after.bus)
+    return after

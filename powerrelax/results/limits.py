@@ -177,7 +177,8 @@ def _described(net: Network, key: Key, chosen: Mask) -> Iterator[tuple[int, tupl
 
 
 def _limit_values(net: Network, kind: str, limit: str) -> Floats:
-    return getattr(net.gen if kind == "generator" else getattr(net, kind), LIMITS[limit].array)
+    values = getattr(net.gen if kind == "generator" else getattr(net, kind), LIMITS[limit].array)
+    return values + net.constraint.offset if kind == "constraint" else values
 
 
 def _order(row: tuple) -> tuple:

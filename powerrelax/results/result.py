@@ -241,7 +241,8 @@ class Result:
         order = np.argsort(net.case.copy_of("gen")[rows], kind="stable")
         (out, into), rows = net.batteries[:, order], rows[order]
         energy, is_energy = np.zeros(len(net.case.gen)), rules.kind == Kind.ENERGY
-        energy[rules.owner[is_energy]] = rules.values(point.pg, point.qg)[is_energy]
+        held = (rules.values(point.pg, point.qg) + rules.offset) * rules.scale
+        energy[rules.owner[is_energy]] = held[is_energy]
         columns = {
             "bus": net.case.bus_numbers(net.bus.id[net.gen.bus[out]]),
             "p_mw": (point.pg[out] + point.pg[into]) * net.base_mva,

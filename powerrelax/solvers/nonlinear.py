@@ -127,23 +127,33 @@ def one_way(
 
     There is at least one, but it may have no point. ``again`` solves a network from a point.
     """
+    if first.point is None or not net.batteries.size:
+        yield first
+    elif is_feasible(net, point := physics.netted(net, first.point)):
+        yield replace(first, point=point)
+    else:
+        worst = net.generator_name(net.batteries[0, physics.overlap(net, first.point).argmax()])
+        nothing = AcOutcome(
+            failure=f"a point was found only if {worst} charges and discharges at once"
+        )
+        for rule in directions.RULES:
+            yield _rounded(net, first.point, rule, again) or nothing
 
-    def without_overlap(found: AcOutcome) -> AcOutcome | None:
-        point = found.point and physics.netted(net, found.point)
-        return replace(found, point=point) if point is None or is_feasible(net, point) else None
 
-    if ready := without_overlap(first) if net.batteries.size else first:
-        yield ready
-        return
-    for rule in directions.RULES:
-        limited, found = net, first
-        for overlap in directions.OVERLAPS:
-            assert found.point
-            limited = directions.with_directions(limited, found.point, rule, overlap)
-            found = again(limited, found.point)
-            if ready := without_overlap(found):
-                break
-        yield replace(ready or AcOutcome(), is_rounded=True)
+def _rounded(
+    net: Network, point: Point, rule: directions.Rule, again: Callable[[Network, Point], AcOutcome]
+) -> AcOutcome | None:
+    """Give directions to more and more batteries by this rule, until a point has no overlap."""
+    limited = net
+    for overlap in directions.OVERLAPS:
+        limited = directions.with_directions(limited, point, rule, overlap)
+        found = again(limited, point)
+        if found.point is None:
+            break
+        point = found.point
+        if is_feasible(net, netted := physics.netted(net, point)):
+            return replace(found, point=netted, is_rounded=True)
+    return None
 
 
 def _solve_once(

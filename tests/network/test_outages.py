@@ -80,8 +80,68 @@ def test_a_part_with_no_load_goes_out_of_service(change):
     net = net.with_new_generator(bus=2, pmin_mw=10, pmax_mw=20)
     secure = pr.security_constrained(net, [1])
     assert secure.generators.loc["branch 1"].index.tolist() == [1]
-    assert any("cuts off buses that have no load" in note for note in secure.notes)
+    assert any("cuts off buses that have no active load" in note for note in secure.notes)
     assert solved(secure, "ac").objective == pytest.approx(solved(net, "ac").objective)
+
+
+def test_a_generator_that_may_consume_is_no_load():
+    net = small([(50, 0), (0, 0)], [(1, 0, 100, 50), (2, -1, 100, 10)], [(1, 2, 200)])
+    secure = pr.security_constrained(net, [1], redispatch_mw={1: 100, 2: 5})
+    assert solved(secure, "soc").lower_bound == pytest.approx(solved(net, "soc").lower_bound)
+
+
+def test_a_generator_that_is_switched_on_later_has_its_redispatch_limit():
+    secure = pr.security_constrained(PAIR.with_generator(2, in_service=False), [2], (), 15)
+    result = solved(secure.with_generator(2, in_service=True), "nf")
+    assert result.generators.pg_mw["intact", 1] == pytest.approx(75)
+
+
+def feeder(source, in_service=True):
+    """The second source holds bus 2 at 1 p.u., and a closed switch joins that bus to bus 3."""
+    pp = pytest.importorskip("pandapower")
+    grid = pp.create_empty_network()
+    pp.create_buses(grid, 4, 20, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_ext_grid(grid, 0)
+    pp.create_load(grid, 1, 5)
+    for start in 0, 3:
+        pp.create_line(grid, start, 1, 1, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    pp.create_switch(grid, 2, 3, "b")
+    getattr(pp, f"create_{source[0]}")(grid, 2, in_service=in_service, index=1, **source[1])
+    return read(grid)
+
+
+LIMITS = {"min_p_mw": 0, "max_p_mw": 9, "min_q_mvar": -9, "max_q_mvar": 9}
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        ("ext_grid", {}),
+        ("gen", {"p_mw": 2, "controllable": False, **LIMITS}),
+        ("gen", {"p_mw": 2, "controllable": True, "min_vm_pu": 1, "max_vm_pu": 1.05, **LIMITS}),
+    ],
+)
+def test_a_generator_that_is_lost_no_longer_holds_its_voltage(tmp_path, source):
+    net, lost, limits = feeder(source), (source[0], 1), ["vmin_pu", "vmax_pu"]
+    pr.write_case(net, tmp_path / "saved.m")
+    expected = feeder(source, in_service=False).buses[limits]
+    for each in net, read(tmp_path / "saved.m"):
+        off = each.with_generator(lost, in_service=False)
+        assert off.buses[limits].equals(expected)
+        assert off.with_generator(lost, in_service=True).buses.equals(net.buses)
+    secure = pr.security_constrained(net, [("switch", 0)], [lost], redispatch_mw=100)
+    assert secure.buses.loc[f"{source[0]} 1", limits].equals(expected)
+    assert secure.buses.vmin_pu["switch 0", 3] == 0.9
+    assert solved(pr.security_constrained(net, [], [lost], 100), "ac").is_dispatch
+    own = net.with_bus(2, vmin_pu=0.95, vmax_pu=1.02).with_generator(lost, in_service=False)
+    assert own.buses.loc[2, limits].tolist() == [0.95, 1.02]
+
+
+def test_a_saved_case_remembers_which_generator_holds_a_voltage():
+    net = named("sources/held_version_3")
+    assert net.buses.vmin_pu.tolist() == [1, 0.9, 1, 1]
+    off = net.with_generator(("ext_grid", 1), in_service=False)
+    assert off.buses.vmin_pu.tolist() == [1, 0.9, 0.9, 0.9]
 
 
 def test_outages_keep_the_labels_of_the_source():
@@ -109,8 +169,10 @@ def test_only_the_intact_network_has_a_cost_also_after_a_change():
         ({"net": NET.with_branch(1, in_service=False), "branches": 1}, "is not in service"),
         ({"redispatch_mw": -1}, "redispatch_mw must be a number from 0 up"),
         ({"redispatch_mw": pd.Series({6: 1})}, "there is no generator 6"),
-        ({"rating_factor": 0}, "rating_factor must be a positive"),
-        ({"rating_factor": np.nan}, "rating_factor must be a positive"),
+        ({"rating_factor": 0}, "rating_factor must be positive"),
+        ({"rating_factor": np.nan}, "rating_factor must be positive"),
+        ({"redispatch_mw": 10**400}, "redispatch_mw must be a number"),
+        ({"branches": [(1, [2])]}, "there is no branch"),
         ({"net": scaled(NET, [1])}, "has periods already"),
         ({"net": "case1354_pegase", "branches": range(1, 200)}, "too many outages.*only those"),
     ],

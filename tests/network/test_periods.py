@@ -148,6 +148,41 @@ def test_a_surplus_that_only_a_wasteful_battery_could_absorb_has_no_dispatch():
     day = pr.multi_period([PLATE.with_load_scale(0).with_generator(2, pmin_mw=1)], storage=[full])
     assert solved(day, "soc").status == "optimal" and not solved(day, "soc").is_dispatch
     assert solved(day, "ac").objective is None and "undecided" in solved(day, "ac").message
+    assert "battery 1 at bus 1 in period 0 charges and discharges" in solved(day, "ac").message
+
+
+def test_the_tolerance_on_energy_follows_the_length_of_a_period():
+    empty = BATTERY | {"initial_mwh": 0, "efficiency": 1, "p_mw": 0.5}
+    day = pr.multi_period([PLATE.with_generator(1, pg_mw=99.5)], 1 / 3600, storage=[empty])
+    (violation,) = pr.check(day).violations.itertuples()
+    assert (violation.limit, violation.amount) == ("energy_min", pytest.approx(0.5 / 3600))
+
+
+@pytest.mark.parametrize("model", ["nf", "soc", "cycle"])
+def test_a_remote_capacity_is_as_good_as_an_ample_one(model):
+    ample, remote = (
+        solved(
+            scaled(NET, [0.5, 1], storage=[BATTERY | {"power_mw": 1e3, "energy_mwh": mwh}]), model
+        )
+        for mwh in (1e4, 1e9)
+    )
+    assert remote.objective == pytest.approx(ample.objective, rel=1e-5)
+    assert remote.lower_bound == pytest.approx(ample.lower_bound, rel=1e-5)
+
+
+def test_a_result_can_be_reused_with_other_ramps():
+    tight, loose = (scaled(NET, [0.6, 1, 0.8], ramp_mw=mw, storage=[BATTERY]) for mw in (150, 500))
+    bound = pr.solve(loose, "soc", reuse=solved(tight, "soc")).lower_bound
+    assert 0 < bound <= solved(loose, "soc").objective
+
+
+def test_the_caveat_says_that_pandapowers_storage_never_runs_out():
+    pp = pytest.importorskip("pandapower")
+    grid = pytest.importorskip("pandapower.networks").case9()
+    limits = {"min_p_mw": -1, "max_p_mw": 1, "min_q_mvar": 0, "max_q_mvar": 0}
+    pp.create_storage(grid, 4, 0, max_e_mwh=1, controllable=True, **limits)
+    caveat = solved(scaled(read(grid), [1, 1]), "ac").caveat
+    assert "limited energy of storage 0" in caveat and "may not be feasible" in caveat
 
 
 def test_a_stored_schedule_is_checked_and_repaired():
@@ -211,6 +246,9 @@ def test_too_many_periods_are_refused_before_they_are_read():
         ({"networks": [NET, NET.with_generator(2, bus=2)]}, "has generator 2 in another place"),
         ({"networks": [NET, scaled(NET, [1])]}, "has periods already"),
         ({"hours": 0}, "hours must be a number from"),
+        ({"hours": np.timedelta64(15, "m")}, "hours must be a number from"),
+        ({"ramp_mw": {1: [1, 2]}}, "ramp_mw must be a number"),
+        ({"storage": [BATTERY | {"power_mw": 10**400}]}, "power_mw must be a finite number"),
         ({"hours": "1"}, "hours must be a number from"),
         ({"ramp_mw": -1}, "ramp_mw must be a number from 0 up"),
         ({"ramp_mw": [1] * 5}, "or a Series of such numbers by generator"),

@@ -74,6 +74,7 @@ def convert(
             *cut_off.notes(stated, case),
         )
         case = ppc.with_voltage_limits(replace(case, notes=notes), voltage_limits)
+        case = corrections.with_held_voltages(stated, case, voltage_limits)
         return corrections.with_inner_voltages(net, case, voltage_limits)
 
 

@@ -19,6 +19,7 @@ from powerrelax.cases.tables import rows_named
 from powerrelax.cases.voltages import VoltageLimits
 from powerrelax.wording import listed
 
+REMOTE_VOLTAGE = 1e6  # p.u.; it stands for no limit where a number must be finite
 _LOAD_SHARES = ["const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent"]
 
 
@@ -51,6 +52,24 @@ def limit_voltages(stated: Net, net: Net, bus: Table) -> None:
         rows = row_of[fixed.bus]
         live = bus[rows, Bus.TYPE] != ISOLATED
         bus[rows[live], Bus.VMIN] = bus[rows[live], Bus.VMAX] = fixed.vm_pu[live]
+
+
+def with_held_voltages(stated: Net, case: Case, given: VoltageLimits | None) -> Case:
+    """Record what :func:`limit_voltages` did, so that it can be undone when a generator is lost."""
+
+    def ranges(table: pd.DataFrame, absent: tuple[float, float]) -> Table:
+        limits = np.transpose([numbers_in(table, f"{end}_vm_pu") for end in ("min", "max")])
+        return np.where(np.isfinite(limits), limits, absent).clip(0, REMOTE_VOLTAGE)
+
+    held: dict[tuple[str, int | str], Table] = {}
+    for element, table in ("ext_grid", stated.ext_grid), ("gen", stated.gen):
+        free = ranges(table if element == "gen" else table[[]], (0, REMOTE_VOLTAGE))
+        limits = np.where(table[["controllable"]], free, table[["vm_pu"]].fillna(0))
+        held |= zip(((element, index) for index in table.index), limits, strict=True)
+    own = np.zeros((len(case.bus), 2))
+    own[: len(stated.bus)] = ranges(stated.bus, given or NO_VOLTAGE_LIMITS)
+    of_generators = [held.get(label[:2], (0, 0)) for label in case.labels["gen"]]
+    return replace(case, held_voltages=np.reshape(of_generators, (-1, 2)), own_voltages=own)
 
 
 def with_inner_voltages(net: Net, case: Case, given: VoltageLimits | None) -> Case:
