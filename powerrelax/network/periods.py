@@ -91,8 +91,7 @@ def multi_period(
 def _unlimited_storage(case: Case) -> tuple[Omission, ...]:
     """pandapower's controllable storage is read as a generator, which never runs out."""
     is_storage = np.array([label.element == "storage" for label in case.labels.get("gen", ())])
-    what = "the limited energy of {}, which only the storage of multi_period has"
-    return omitted(case, what, "gen", is_storage, restricts=True)
+    return omitted(case, "the limited energy of {}", "gen", is_storage, restricts=True)
 
 
 def _difference(first: Case, case: Case) -> str:

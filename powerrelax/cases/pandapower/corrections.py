@@ -68,7 +68,7 @@ def with_held_voltages(stated: Net, case: Case, given: VoltageLimits | None) -> 
         held |= zip(((element, index) for index in table.index), limits, strict=True)
     own = np.zeros((len(case.bus), 2))
     own[: len(stated.bus)] = ranges(stated.bus, given or NO_VOLTAGE_LIMITS)
-    of_generators = [held.get(label[:2], (0, 0)) for label in case.labels["gen"]]
+    of_generators = [held.get(label[:2], np.zeros(2)) for label in case.labels["gen"]]
     return replace(case, held_voltages=np.reshape(of_generators, (-1, 2)), own_voltages=own)
 
 
