@@ -5,6 +5,7 @@ from fnmatch import fnmatch
 from itertools import product
 from pathlib import Path
 
+from linked import planted_periods
 from networks import RELAXATIONS, random_network
 
 import powerrelax as pr
@@ -17,9 +18,11 @@ def test_the_table_of_proofs_names_what_the_models_use_and_nothing_else():
     table = re.sub(r"\{[\w:]+\}`.+?`", "", table.split("\n\n")[0])  # without cross-references
     listed = re.findall(r"`(.+?)`", table)
     used = set()
-    for seed, uneven in product((0, 2, 8, 10), (False, True)):  # these have every kind of part
+    drawn = product((0, 2, 8, 10), (False, True))  # these have every kind of part
+    networks = [random_network(seed, extras=True, uneven=uneven) for seed, uneven in drawn]
+    for net in [*networks, planted_periods(0)]:
         for name in RELAXATIONS:
-            model = pr.build(random_network(seed, extras=True, uneven=uneven), name)
+            model = pr.build(net, name)
             used |= {each.label for each in model.constraints}
             used |= {each.name() for row in model.constraints for each in row.variables()}
     assert not [name for name in used if not any(fnmatch(name, each) for each in listed)]
