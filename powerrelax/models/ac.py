@@ -122,10 +122,10 @@ def output_constraints(m: pyo.ConcreteModel, net: Network, pg: list, qg: list) -
     rules, m.outputs = net.constraint, pyo.ConstraintList()
     x = pg + qg + variables(m, "running_totals", *rules.total_limits)
     matrix = sp.hstack([rules.p, rules.q, rules.on_totals], format="lil")
+    m.zero = pyo.Var(bounds=(0, 0))  # Pyomo refuses a constraint that has no variable
     for columns, coefficients, low, high in rows(matrix.rows, matrix.data, *rules.row_limits):
-        m.outputs.add(
-            (low, sum(c * x[j] for j, c in zip(columns, coefficients, strict=True)), high)
-        )
+        terms = [c * x[j] for j, c in zip(columns, coefficients, strict=True)]
+        m.outputs.add((low, sum(terms) if terms else m.zero, high))
 
 
 def cost(m: pyo.ConcreteModel, name: str, costs: Costs, output: list) -> Expression:

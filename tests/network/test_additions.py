@@ -103,7 +103,7 @@ def test_a_violated_constraint_is_named_and_repaired():
 def test_a_generator_out_of_service_counts_as_zero():
     net = PLATE.with_constraint({1: 1}, min=5).with_generator(1, in_service=False)
     result = solved(net, "ac")
-    assert result.status == "infeasible"
+    assert result.status == pr.solve(net, "ac", solver="scip").status == "infeasible"
     assert result.diagnosis.limits.text.tolist() == ["constraint 1: minimum of 5 MW"]
     assert solved(net.with_generator(1, in_service=True), "ac").objective == pytest.approx(1000)
 
