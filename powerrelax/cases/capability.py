@@ -15,14 +15,19 @@ from powerrelax.cases.constraints import Constraints, Kind, joined, one_for_each
 CURVE = [Gen.PC1, Gen.PC2, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX]
 
 
+def has_power_factor(case: Case) -> NDArray[np.bool_]:
+    """Which generators only consume and have one reactive limit of zero, as such a load does."""
+    gen = case.gen.T
+    is_load = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0)
+    return is_load & ((gen[Gen.QMIN] == 0) != (gen[Gen.QMAX] == 0))
+
+
 def possible_couplings(case: Case) -> NDArray[np.bool_]:
     """In the layout of ``Case.couplings``, those that the generators' numbers describe."""
     gen = case.gen.T
     has_curve = (gen[Gen.PC1] < gen[Gen.PC2]) & (abs(gen[CURVE]) < HUGE).all(axis=0)
-    is_load = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0)
-    has_factor = is_load & ((gen[Gen.QMIN] == 0) != (gen[Gen.QMAX] == 0))
-    has_factor &= (abs(gen[[Gen.PMIN, Gen.QMIN, Gen.QMAX]]) < HUGE).all(axis=0)
-    return np.column_stack([has_curve, has_curve, has_factor])
+    is_finite = (abs(gen[[Gen.PMIN, Gen.QMIN, Gen.QMAX]]) < HUGE).all(axis=0)
+    return np.column_stack([has_curve, has_curve, has_power_factor(case) & is_finite])
 
 
 def all_constraints(case: Case) -> Constraints:

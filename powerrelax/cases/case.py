@@ -68,6 +68,11 @@ PIECEWISE, POLYNOMIAL = 1, 2  # cost models
 FlowLimit = Literal["power", "current"]
 
 
+def flow_limits(rates_current: NDArray[np.bool_]) -> tuple[FlowLimit, ...]:
+    """What each branch's rating limits, from whether it limits current."""
+    return tuple(np.where(rates_current, "current", "power").tolist())
+
+
 class Omission(NamedTuple):
     """Data in the source that no model uses.
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from powerrelax.cases.capability import possible_couplings
+from powerrelax.cases.capability import has_power_factor, possible_couplings
 from powerrelax.cases.case import Case, Gen, Omission
 from powerrelax.cases.checks import Mask, in_service
 from powerrelax.cases.tables import omitted
@@ -23,9 +23,7 @@ def described(case: Case) -> Mask:
     """In the layout of ``Case.couplings``, those that the table means, even if it is faulty."""
     gen = case.gen.T
     has_curve = np.nan_to_num(gen[Gen.PC1]) != np.nan_to_num(gen[Gen.PC2])
-    is_load = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0)
-    has_factor = is_load & ((gen[Gen.QMIN] == 0) != (gen[Gen.QMAX] == 0))
-    return np.column_stack([has_curve, has_curve, has_factor])
+    return np.column_stack([has_curve, has_curve, has_power_factor(case)])
 
 
 def well_formed(case: Case) -> Mask:

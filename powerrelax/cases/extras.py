@@ -114,10 +114,10 @@ def _decoded(case: Case, text: Any, origin: Origin) -> Case:
             constraints = _constraints(**content["constraints"])
             copies = None if content["copies"] is None else _copies(**content["copies"])
             case = replace(case, constraints=constraints, copies=copies)
-        if len(case.constraints) or case.copies:
+        has_own_demand = len(case.varying_load) or len(case.end_shunts)
+        if has_own_demand or len(case.constraints) or case.copies:
             check(case, origin)
-        if len(case.varying_load) or len(case.end_shunts):
-            check(case, origin)
+        if has_own_demand:
             case = _with_own_demand(case, np.array(content["own_demand"], float))
     except CaseError:
         raise

@@ -191,15 +191,14 @@ def _network(args: Namespace) -> "pr.Network":
 
 
 def _periods(net: "pr.Network", args: Namespace) -> "pr.Network":
-    from powerrelax.cases.case import BUS_COLUMNS
     from powerrelax.cases.profile import read_profile
     from powerrelax.network.battery_table import read_batteries
-    from powerrelax.network.copies import MOST_PARTS
+    from powerrelax.network.copies import MOST_PARTS, part_count
 
     if copies := net.case.copies:
         raise CaseError(f"{net.name} has {copies.level}s already, so it cannot take --profile")
     storage: Any = [] if args.storage is None else read_batteries(args.storage, net.case)
-    parts = 2 * len(storage) + sum(len(getattr(net.case, table)) for table in BUS_COLUMNS)
+    parts = 2 * len(storage) + part_count(net.case)
     factors = read_profile(args.profile, MOST_PARTS // parts, hourly=args.hours is None)
     return pr.multi_period(map(net.with_load_scale, factors), args.hours or 1, args.ramp, storage)
 

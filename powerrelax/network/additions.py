@@ -98,7 +98,8 @@ def _terms(case: Case, given: Any, what: str, place: str) -> tuple[Indices, np.n
             f"not {given!r:.60}"
         )
     chosen = Selection(case, "gen", list(given.keys()))
-    if case.copies and (vague := [key for key in chosen.keys if key not in chosen.in_one_copy]):
+    in_one_copy = set(chosen.index)
+    if case.copies and (vague := [key for key in chosen.keys if key not in in_one_copy]):
         raise CaseError(
             f"{place}: generator {vague[0]!r} is in every {case.copies.level}; name one, as in "
             f"{chosen.index.tolist()[0]}, or add the constraint before the networks are joined"

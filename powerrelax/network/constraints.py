@@ -77,8 +77,8 @@ class OutputConstraints(Part):
         """The least and the greatest values that the generators' own limits allow."""
         matrix = sp.hstack([self.p, self.q], format="csr")
         low, high = np.append(gen.pmin, gen.qmin), np.append(gen.pmax, gen.qmax)
-        up, down = matrix.maximum(0), matrix.minimum(0)
-        return self.summed(up @ low + down @ high), self.summed(up @ high + down @ low)
+        least, most = range_over(matrix, low, high)
+        return self.summed(least), self.summed(most)
 
     def summed(self, values: Floats) -> Floats:
         """From a value for each row alone, the same with the running totals added up."""
@@ -86,6 +86,12 @@ class OutputConstraints(Part):
         for run in np.split(k, np.flatnonzero(~self.continues[k])):
             values[run] = values[run].cumsum()
         return values
+
+
+def range_over(a: sp.csr_array, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each row of ``A x``, for x from low to high."""
+    up, down = a.maximum(0), a.minimum(0)
+    return up @ low + down @ high, up @ high + down @ low
 
 
 def constraints_of(case: Case, gen: Generators, dc: DcLines) -> OutputConstraints:

@@ -16,6 +16,7 @@ from powerrelax.cases.case import (
     Case,
     Copies,
     Table,
+    flow_limits,
 )
 from powerrelax.cases.constraints import joined
 from powerrelax.errors import CaseError
@@ -26,6 +27,10 @@ from powerrelax.network.selection import Selection, as_number
 MOST_PARTS = 500_000  # buses, generators, branches and DC lines, in all copies together
 
 
+def part_count(case: Case) -> int:
+    return sum(len(getattr(case, table)) for table in BUS_COLUMNS)
+
+
 def require_room(case: Case, count: int, what: str, advice: str, added: int = 0) -> None:
     """Raise CaseError if ``count`` copies, each with ``added`` more parts, would be too many."""
     if case.copies:
@@ -33,7 +38,7 @@ def require_room(case: Case, count: int, what: str, advice: str, added: int = 0)
             f"{case.name} has {case.copies.level}s already, and cannot be copied again; "
             "give a network for a single period, without outages"
         )
-    size = added + sum(len(getattr(case, table)) for table in BUS_COLUMNS)
+    size = added + part_count(case)
     if size * count > MOST_PARTS:
         raise CaseError(
             f"{case.name}: too many {what}. Each has {size:,} buses, generators, branches and DC "
@@ -80,14 +85,13 @@ def stacked(
     for name in OPTIONAL:
         if any(len(getattr(each, name)) for each in cases):
             tables[name] = np.concatenate([each.optional(name) for each in cases])
-    kinds = np.where(np.concatenate([each.rates_current for each in cases]), "current", "power")
     return replace(
         first,
         **tables,
         gencost=_generator_costs(cases),
         dclinecost=_dc_line_costs(cases),
         has_costs=first.is_priced,
-        flow_limit=tuple(kinds.tolist()),
+        flow_limit=flow_limits(np.concatenate([each.rates_current for each in cases])),
         labels={table: tuple(labels) * len(cases) for table, labels in first.labels.items()},
         notes=tuple(dict.fromkeys(chain(*(each.notes for each in cases)))),
         left_out=tuple(dict.fromkeys(chain(*(each.left_out for each in cases)))),

@@ -9,7 +9,6 @@ from powerrelax.cases.case import Branch, Case, Label
 from powerrelax.network.parts import Indices
 
 ELEMENTS = {"bus": "bus", "gen": "generator", "branch": "branch", "dcline": "dc_line"}
-TITLES = {"dc_line": "DC line"}
 
 
 def label(case: Case, table: str, row: int) -> Label:
@@ -29,13 +28,19 @@ def name(case: Case, table: str, row: int) -> str:
 def name_in_copy(case: Case, table: str, row: int) -> str:
     """The same without the period or the outage."""
     element, number, own = label(case, table, row)
-    title = f"{TITLES.get(element, element)} {number}"
+    title = f"{'DC line' if element == 'dc_line' else element} {number}"
     if own:
         title += f" {own!r}"
     if table != "branch":
         return title
     f, t = case.bus_numbers(case.branch[row, [Branch.FROM, Branch.TO]])
     return f"{title} (buses {f}-{t})" if table in case.labels else f"line {f}-{t} ({title})"
+
+
+def name_at_bus(case: Case, table: str, row: int, bus_id: float) -> str:
+    """That of a generator or of one end of a DC line, as in "generator 2 at bus 3 in period 5"."""
+    bus = case.bus_numbers(bus_id)
+    return f"{name_in_copy(case, table, row)} at bus {bus}{case.where(table, row)}"
 
 
 def buses(case: Case, rows: Indices) -> list[str]:

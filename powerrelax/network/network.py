@@ -271,8 +271,7 @@ class Network:
 
     def generator_name(self, g: int) -> str:
         """The name of that generator or DC line, with its bus, for use in a sentence."""
-        (bus,) = names.buses(self.case, self.bus.row[self.gen.bus[[g]]])
-        return f"{names.name_in_copy(self.case, *self.generator_row(g))} at bus {bus}"
+        return names.name_at_bus(self.case, *self.generator_row(g), self.bus.id[self.gen.bus[g]])
 
     def __repr__(self) -> str:
         size = "{buses} buses, {generators} generators, {branches} branches, {load_mw:g} MW of load"

@@ -74,11 +74,11 @@ def security_constrained(
     outages = _outages(net, "branch", branches) | _outages(net, "gen", generators)
     require_room(case, 1 + len(outages), "outages, counting the intact network as one", advice)
 
-    unpriced = _for_outages(case, float(rating_factor))
+    unpriced, was_loaded = _for_outages(case, float(rating_factor)), _in_loaded_island(net)
     cases, limits, with_dead_buses = [case], [], []
     for name, (table, rows) in outages.items():
         after = network_of(tables.switched(unpriced, table, np.array(rows), on=False))
-        if (dead := _dead_buses(net, after)).any():
+        if (dead := was_loaded & ~_in_loaded_island(after)).any():
             after = network_of(tables.switched(after.case, "bus", after.bus.row[dead], on=False))
             with_dead_buses.append(name)
         balancers, _ = balancing.roles(after, unfit=after.gen.pmin == after.gen.pmax)
@@ -113,17 +113,13 @@ def _for_outages(case: Case, rating_factor: float) -> Case:
     )
 
 
-def _dead_buses(intact: Network, after: Network) -> Mask:
-    """Those that the outage has cut off from all active load, and that no DC line reaches."""
-
-    def in_loaded_island(net: Network) -> Mask:
-        consumes = (net.gen.pmax < 0) | (np.arange(len(net.gen)) >= net.generator_count)
-        demand_mw = net.bus.load().real * net.base_mva
-        generated_mw = -net.case.optional("non_load")[net.bus.row, 0].clip(max=0)  # it is fixed
-        loaded = np.append(np.flatnonzero(demand_mw + generated_mw > 1e-9), net.gen.bus[consumes])
-        return np.isin(net.island, net.island[loaded])
-
-    return in_loaded_island(intact) & ~in_loaded_island(after)
+def _in_loaded_island(net: Network) -> Mask:
+    """Which buses are in an island that has active load, or that a DC line reaches."""
+    consumes = (net.gen.pmax < 0) | (np.arange(len(net.gen)) >= net.generator_count)
+    demand_mw = net.bus.load().real * net.base_mva
+    generated_mw = -net.case.optional("non_load")[net.bus.row, 0].clip(max=0)  # it is fixed
+    loaded = np.append(np.flatnonzero(demand_mw + generated_mw > 1e-9), net.gen.bus[consumes])
+    return np.isin(net.island, net.island[loaded])
 
 
 def _redispatch_limits(

@@ -34,7 +34,6 @@ class Selection:
         rows = np.arange(len(getattr(case, table)))
         self.index = names.frame(case, table, rows, {}).index
         self.known: dict[Any, list[int]] = {}
-        self.in_one_copy = set(self.index)
         for row, key in zip(rows[names.shown(case, table, rows)].tolist(), self.index, strict=True):
             self.known.setdefault(key, []).append(row)
             if case.copies:

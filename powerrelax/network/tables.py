@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from powerrelax.cases.case import ISOLATED, POLYNOMIAL, Branch, Bus, Case, Cost, DcLine, Gen, Table
+from powerrelax.cases.case import (
+    ISOLATED,
+    POLYNOMIAL,
+    Branch,
+    Bus,
+    Case,
+    Cost,
+    DcLine,
+    Gen,
+    Table,
+    flow_limits,
+)
 from powerrelax.errors import CaseError
 from powerrelax.network import costs, held_voltages, names, parts
 from powerrelax.network.parts import Floats, Indices
@@ -151,8 +162,7 @@ def _after_branch_changes(case: Case, columns: Columns, differing: set[str]) -> 
     if "conductance_pu" in differing:
         case = replace(case, branch_g=columns["conductance_pu"])
     if "limits_current" in differing:
-        kinds = np.where(columns["limits_current"], "current", "power")
-        case = replace(case, flow_limit=tuple(kinds.tolist()))
+        case = replace(case, flow_limit=flow_limits(columns["limits_current"]))
     return case
 
 

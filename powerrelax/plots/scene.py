@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from powerrelax.cases.case import BUS_COLUMNS, Case
+from powerrelax.cases.case import BUS_COLUMNS, Case, flow_limits
 from powerrelax.cases.constraints import Constraints
 from powerrelax.network import names
 from powerrelax.network.parts import Floats
@@ -67,7 +67,7 @@ def _one_copy(case: Case, position: int) -> Case:
         case,
         **tables,
         labels={table: tuple(each[k] for k in rows[table]) for table, each in case.labels.items()},
-        flow_limit=tuple(np.where(case.rates_current[rows["branch"]], "current", "power").tolist()),
+        flow_limit=flow_limits(case.rates_current[rows["branch"]]),
         varying_load=case.optional("varying_load")[rows["bus"]],
         constraints=Constraints(),
         copies=None,

@@ -12,9 +12,10 @@ import scipy.sparse as sp
 from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, NonPos, Zero
 
 from powerrelax.errors import CaseError
-from powerrelax.models.boxes import Box, Boxed, Range
+from powerrelax.models.boxes import Box, Boxed
 from powerrelax.models.roles import STRENGTHENINGS, Role, implied_by, role_of
 from powerrelax.models.shared import Model
+from powerrelax.network.constraints import range_over as range_over  # released programs use it here
 from powerrelax.network.parts import Floats, Mask
 from powerrelax.proofs.expressions import Affine, affine_form
 
@@ -203,9 +204,3 @@ def _conic_form(constraint: cvx.Constraint) -> tuple[Cone, int, cvx.Expression]:
         "a model cannot hold a constraint that is not linear, a second-order cone or "
         f"semidefinite: {constraint!s:.200}"
     )
-
-
-def range_over(a: sp.csr_array, low: Floats, high: Floats) -> Range:
-    """The least and the greatest value of each row of ``A x``, for x from low to high."""
-    up, down = a.maximum(0), a.minimum(0)
-    return up @ low + down @ high, up @ high + down @ low

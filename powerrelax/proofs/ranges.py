@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from powerrelax.models.boxes import Box, Range
+from powerrelax.network.constraints import range_over
 from powerrelax.network.parts import Floats, Indices, Mask
-from powerrelax.proofs.program import Program, range_over
+from powerrelax.proofs.program import Program
 
 FEWEST_PASSES, MOST_PASSES = 4, 100  # each pass can use the ranges that the one before it found
 MARGIN = 1e-7  # widens a derived range, relatively, by far more than its rounding error

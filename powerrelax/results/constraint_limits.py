@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powerrelax.cases.case import Label
+from powerrelax.cases.case import DcLine, Gen, Label
 from powerrelax.cases.constraints import Kind
 from powerrelax.network import Network, names
 
@@ -70,9 +70,8 @@ def subject_of(net: Network, k: int) -> tuple[str, int, Label, str]:
         where = case.where("gen", row) if row >= 0 else ""
         name = f"{element.replace('_', ' ')} {rules.name[k]!r}{where}"
         return "gen", row, Label(element, rules.name[k]), name
-    table, column = ("dcline", 1) if kind == Kind.DC_LINE else ("gen", 0)  # the to end delivers
-    bus = case.bus_numbers(getattr(case, table)[row, column])
-    name = f"{names.name_in_copy(case, table, row)} at bus {bus}{case.where(table, row)}"
+    table, column = ("dcline", DcLine.TO) if kind == Kind.DC_LINE else ("gen", Gen.BUS)
+    name = names.name_at_bus(case, table, row, getattr(case, table)[row, column])
     return table, row, names.label(case, table, row), name
 
 

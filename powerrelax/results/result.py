@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from powerrelax.cases.case import Case
-from powerrelax.cases.constraints import Kind
 from powerrelax.errors import CaseError
 from powerrelax.network import Network, caveats, names, physics
 from powerrelax.network.parts import Indices
@@ -240,9 +239,9 @@ class Result:
         rules, rows = net.constraint, net.gen.row[net.batteries[0]]
         order = np.argsort(net.case.copy_of("gen")[rows], kind="stable")
         (out, into), rows = net.batteries[:, order], rows[order]
-        energy, is_energy = np.zeros(len(net.case.gen)), rules.kind == Kind.ENERGY
+        energy = np.zeros(len(net.case.gen))
         held = (rules.values(point.pg, point.qg) + rules.offset) * rules.scale
-        energy[rules.owner[is_energy]] = held[is_energy]
+        energy[rules.owner[rules.is_total]] = held[rules.is_total]
         columns = {
             "bus": net.case.bus_numbers(net.bus.id[net.gen.bus[out]]),
             "p_mw": (point.pg[out] + point.pg[into]) * net.base_mva,

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
+from powerrelax.network.constraints import range_over
 from powerrelax.network.parts import Floats, Mask
-from powerrelax.proofs.program import Program, range_over
+from powerrelax.proofs.program import Program
 from powerrelax.proofs.rectangles import LABEL, ROWS
 
 

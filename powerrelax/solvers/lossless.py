@@ -12,9 +12,10 @@ import scipy.sparse as sp
 
 from powerrelax.models.boxes import Box
 from powerrelax.models.roles import BALANCE, Role
+from powerrelax.network.constraints import range_over
 from powerrelax.network.parts import Floats, Indices, Mask
 from powerrelax.network.topology import components, first_of_each, widest_forest
-from powerrelax.proofs.program import Program, range_over
+from powerrelax.proofs.program import Program
 from powerrelax.solvers.run import Iterate
 from powerrelax.solvers.simplex import Basis
 

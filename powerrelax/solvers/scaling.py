@@ -8,8 +8,9 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
+from powerrelax.network.constraints import range_over
 from powerrelax.network.parts import Floats, Mask
-from powerrelax.proofs.program import Constraint, Program, range_over
+from powerrelax.proofs.program import Constraint, Program
 
 REMOTE = 1e5  # files also write "no limit" as 1e9 MW, and such a limit only upsets the solver
 
